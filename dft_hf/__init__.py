@@ -1,0 +1,1 @@
+"""The dimension-free transformer for Hugging Face Transformers."""

@@ -1,0 +1,109 @@
+"""The projection P(m→n): read a vector as a step function on [0, 1] and average it over n equal cells."""
+
+import math
+from functools import lru_cache
+
+import torch
+from torch import Tensor
+
+# Up to this many multiplications for each value, a dense block is faster than gathering.
+_DENSE_WORK = 48
+# Float32 sums of more terms than this drift visibly, so they run in float64.
+_LONG_SUM = 64
+
+
+def projection_matrix(
+    m: int, n: int, *, dtype: torch.dtype | None = None, device: torch.device | str | None = None
+) -> Tensor:
+    """Return P(m→n) as a dense [n, m] matrix.
+
+    >>> projection_matrix(4, 2).tolist()
+    [[0.5, 0.5, 0.0, 0.0], [0.0, 0.0, 0.5, 0.5]]
+    """
+    _check_sizes(m, n)
+    new = torch.arange(n)[:, None] * m
+    old = torch.arange(m) * n
+    overlap = (torch.minimum(new + m, old + n) - torch.maximum(new, old)).clamp_(min=0)
+    return (overlap.double() / m).to(dtype=dtype or torch.get_default_dtype(), device=device)
+
+
+def project(x: Tensor, n: int) -> Tensor:
+    """Apply P(m→n) along the last axis of a floating-point `x`, in O(m + n) for each vector.
+
+    >>> project(torch.arange(5.0), 3)
+    tensor([0.4000, 2.0000, 3.6000])
+    """
+    m = x.shape[-1]
+    _check_sizes(m, n)
+    if m == n:
+        return x
+    # P(m→n) is block diagonal, with gcd(m, n) copies of one block.
+    blocks = math.gcd(m, n)
+    old, new = m // blocks, n // blocks
+    if old == 1:
+        return x.repeat_interleave(new, dim=-1)
+    if new == 1:
+        return x.unflatten(-1, (n, old)).mean(-1)
+    if old * new <= _DENSE_WORK * (old + new) and max(old, new) <= 16 * _DENSE_WORK:
+        return (x.reshape(-1, old) @ _block(old, new, x.dtype, x.device)).view(*x.shape[:-1], n)
+    sizes = torch.tensor([[old], [new]])
+    return project_ragged(x.unflatten(-1, (blocks, old)), sizes[0], sizes[1]).flatten(-2)
+
+
+def project_ragged(values: Tensor, dims: Tensor, out_dims: Tensor | int) -> Tensor:
+    """Project many tokens at once, each from its own dim to its own new dim.
+
+    Args:
+        values: [..., sum(dims)], the tokens end to end.
+        dims: [tokens], all positive.
+        out_dims: [tokens], all positive, or one size for all.
+
+    Returns:
+        [..., sum(out_dims)], the projected tokens end to end.
+
+    >>> project_ragged(torch.tensor([1.0, 2.0, 4.0, 6.0, 8.0]), torch.tensor([1, 4]), 2)
+    tensor([1., 1., 3., 7.])
+    """
+    dims = dims.cpu()
+    out_dims = torch.full_like(dims, out_dims) if isinstance(out_dims, int) else out_dims.cpu()
+    long_sums = bool((dims > _LONG_SUM * out_dims).any()) and values.device.type != "mps"
+    dtype = torch.float64 if long_sums else torch.promote_types(values.dtype, torch.float32)
+    wide = values.to(dtype)
+    result = wide.new_zeros(*values.shape[:-1], int(out_dims.sum()))
+    for source, target, weight in _overlaps(dims, out_dims):
+        terms = wide.index_select(-1, source.to(wide.device)) * weight.to(wide)
+        result = result.index_add(-1, target.to(wide.device), terms)
+    return result.to(values.dtype)
+
+
+def _overlaps(dims: Tensor, out_dims: Tensor) -> list[tuple[Tensor, Tensor, Tensor]]:
+    """List the non-zeros of every token's P as (source, target, weight), in two parts.
+
+    A cell of the finer of the two grids meets at most two cells of the coarser one.
+    """
+    fine, coarse = torch.maximum(dims, out_dims), torch.minimum(dims, out_dims)
+    token = torch.repeat_interleave(fine)
+    cell = torch.arange(len(token)) - (fine.cumsum(0) - fine)[token]
+    fine, coarse, size = fine[token], coarse[token], dims[token]
+    down = size == fine
+    first = cell * coarse // fine
+    spill = ((cell + 1) * coarse - (first + 1) * fine).clamp_(min=0)
+    source = (dims.cumsum(0) - dims)[token] + torch.where(down, cell, first)
+    target = (out_dims.cumsum(0) - out_dims)[token] + torch.where(down, first, cell)
+    split = spill.nonzero().squeeze(1)
+    return [
+        (source, target, (coarse - spill).double() / size),
+        (source[split] + ~down[split], target[split] + down[split], spill[split].double() / size[split]),
+    ]
+
+
+@lru_cache(maxsize=512)
+def _block(m: int, n: int, dtype: torch.dtype, device: torch.device) -> Tensor:
+    # A tensor made in inference mode could not serve a later training step.
+    with torch.inference_mode(False):
+        return projection_matrix(m, n, dtype=dtype, device=device).T.contiguous()
+
+
+def _check_sizes(m: int, n: int) -> None:
+    if m < 1 or n < 1:
+        raise ValueError(f"A projection needs positive sizes, but got {m} to {n}.")
