@@ -1,0 +1,68 @@
+"""The one place where bytes become text."""
+
+import codecs
+from collections.abc import Iterator
+from pathlib import Path
+
+from .recording import ReadError
+
+# UTF-32 comes first, since its little-endian mark starts with UTF-16's.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+_CHUNK_BYTES = 1 << 18
+
+
+class TextFile:
+    """A text file in any encoding, which can be read line by line any number of times.
+
+    A byte-order mark decides the encoding, then the `encoding` argument, then the bytes. A file that is not Unicode
+    is read as Windows-1252, and `notes` says so.
+    """
+
+    def __init__(self, path: Path, encoding: str | None = None) -> None:
+        self.path = path
+        self.notes: list[str] = []
+        self.encoding = self._detect(encoding)
+
+    def lines(self) -> Iterator[str]:
+        """Each line, with any kind of line end turned into a newline."""
+        try:
+            with self.path.open(encoding=self.encoding) as file:
+                for line in file:
+                    # Files joined end to end have marks in the middle, and DOS programs end theirs with Ctrl-Z.
+                    yield line.lstrip("\ufeff\x1a")
+        except UnicodeError as error:
+            raise ReadError(f"The text is not valid {self.encoding}. Name its encoding with --encoding.") from error
+
+    def _detect(self, given: str | None) -> str:
+        with self.path.open("rb") as file:
+            head = file.read(4096)
+        if not head:
+            raise ReadError("The file is empty.")
+        if marked := next((name for mark, name in _MARKS if head.startswith(mark)), given):
+            return marked
+        even, odd = head[::2].count(0), head[1::2].count(0)
+        if max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 50:
+            return "utf-16-le" if odd > even else "utf-16-be"
+        if even or odd or head.startswith(b"PK\x03\x04"):
+            raise ReadError("The file holds binary data, not text. If it is a workbook, save it as CSV.")
+        if self._is_utf8():
+            return "utf-8"
+        self.notes.append("The text is not UTF-8 and was read as Windows-1252. If names look wrong, use --encoding.")
+        return "cp1252"
+
+    def _is_utf8(self) -> bool:
+        decoder = codecs.getincrementaldecoder("utf-8")()
+        try:
+            with self.path.open("rb") as file:
+                while chunk := file.read(_CHUNK_BYTES):
+                    decoder.decode(chunk)
+            decoder.decode(b"", final=True)
+        except UnicodeDecodeError:
+            return False
+        return True
