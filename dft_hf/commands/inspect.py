@@ -82,7 +82,7 @@ def _summarize(content: LabeledRecordings) -> dict[str, Any]:
         summary["channels"].append(channel)
     if content.labels and content.class_names:
         summary["classes"] = {name: content.labels.count(name) for name in content.class_names}
-    summary["notes"] = first.notes
+    summary["notes"] = content.notes
     return summary
 
 

@@ -49,6 +49,11 @@ class LabeledRecordings:
     labels: list[str] | None = None
     class_names: list[str] | None = None
 
+    @property
+    def notes(self) -> list[str]:
+        """The notes of all recordings, each once."""
+        return list(dict.fromkeys(note for recording in self.recordings for note in recording.notes))
+
 
 def unique_names(names: Iterable[str | None]) -> list[str]:
     """Give every channel a name of its own, so that none replaces another in a dict.

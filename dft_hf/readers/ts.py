@@ -1,20 +1,25 @@
 """The `.ts` format of the UCR and UEA archives: one recording a line, channels between colons, the label last."""
 
 import math
+import re
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
-from .options import ReadOptions
+from .dates import DateParser, stamp_kind
+from .options import SECONDS_PER_UNIT, ReadOptions
 from .recording import LabeledRecordings, ReadError, Recording
 from .text import TextFile
+from .timeline import from_times
 
 _Lines = Iterator[tuple[int, str]]
+_PAIR = re.compile(r"\(([^(),]*),([^(),]*)\)")
+_COLON_OUTSIDE_PAIR = re.compile(r":(?![^()]*\))")
 
 
 def read_ts_file(path: Path, options: ReadOptions) -> LabeledRecordings:
-    """Read every recording. The format states no rate, so it is `options.rate`, or 1."""
+    """Read every recording. Without time stamps the format states no rate, so it is `options.rate`, or 1."""
     text = TextFile(path, options.encoding)
     stripped = enumerate((line.strip() for line in text.lines()), 1)
     lines = ((number, line) for number, line in stripped if line and not line.startswith(("#", "%", "```")))
@@ -24,12 +29,11 @@ def read_ts_file(path: Path, options: ReadOptions) -> LabeledRecordings:
     spellings = {name.casefold(): name for name in class_names or ()} | {name: name for name in class_names or ()}
     count = _integer(header, "dimensions") or (1 if _is_set(header, "univariate") else None)
     length = _integer(header, "serieslength") if _is_set(header, "equallength") else None
-    if _is_set(header, "timestamps"):
-        raise ReadError("Values with time stamps (@timeStamps true) are not supported.")
+    stamped = _is_set(header, "timestamps")
 
     recordings, labels, size = [], [], 0
     for number, line in lines:
-        fields = line.split(":")
+        fields = _COLON_OUTSIDE_PAIR.split(line) if stamped else line.split(":")
         if labeled:
             if len(fields) < 2:
                 raise ReadError(f"Line {number} has no label after a colon. The file may be cut short.")
@@ -37,21 +41,55 @@ def read_ts_file(path: Path, options: ReadOptions) -> LabeledRecordings:
         count = count or len(fields)
         if len(fields) != count:
             raise ReadError(f"Line {number} has {len(fields)} channels, where the file has {count}.")
-        channels = {f"dim_{index}": _values(field, number) for index, field in enumerate(fields)}
-        if length and (wrong := {len(values) for values in channels.values()} - {0, length}):
-            raise ReadError(
-                f"Line {number} has a channel of {min(wrong)} values, but @seriesLength is {length}. "
-                "If lengths differ on purpose, write @equalLength false."
-            )
-        channels = {name: channels[name] for name in options.select(list(channels))}
-        size += sum(values.nbytes for values in channels.values())
+        named = {f"dim_{index}": field for index, field in enumerate(fields)}
+        named = {name: named[name] for name in options.select(list(named))}
+        recording = _stamped(named, number, options) if stamped else _evenly_spaced(named, number, length, options)
+        recording.notes += text.notes
+        recordings.append(recording)
+        size += sum(values.nbytes for values in recording.channels.values())
         options.check_size(size)
-        recordings.append(Recording(channels, dict.fromkeys(channels, float(options.rate or 1)), notes=[*text.notes]))
     if not recordings:
         raise ReadError("There are no recordings after @data.")
     if class_names == []:
         class_names = sorted(set(labels))
     return LabeledRecordings(recordings, labels if labeled else None, class_names)
+
+
+def _evenly_spaced(fields: dict[str, str], number: int, length: int | None, options: ReadOptions) -> Recording:
+    channels = {name: _values(field, number) for name, field in fields.items()}
+    if length and (wrong := {len(values) for values in channels.values()} - {0, length}):
+        raise ReadError(
+            f"Line {number} has a channel of {min(wrong)} values, but @seriesLength is {length}. "
+            "If lengths differ on purpose, write @equalLength false."
+        )
+    return Recording(channels, dict.fromkeys(channels, float(options.rate or 1)))
+
+
+def _stamped(fields: dict[str, str], number: int, options: ReadOptions) -> Recording:
+    """Read (time,value) pairs. A time that is a plain number counts samples, unless the options give it a unit."""
+    series = {}
+    for name, field in fields.items():
+        pairs = _PAIR.findall(field)
+        if not pairs or _PAIR.sub("", field).strip(", "):
+            raise ReadError(f"On line {number}, {name} is not a list of (time,value) pairs.")
+        stamps, cells = zip(*pairs, strict=True)
+        if stamp_kind(stamps[0]):
+            seconds = DateParser(stamps.__iter__, options).parse(stamps)
+        else:
+            unit = SECONDS_PER_UNIT[options.time_unit] if options.time_unit else 1 / (options.rate or 1)
+            seconds = _values(",".join(stamps), number) * unit
+        values = _values(",".join(cells), number)
+        if len(values) != len(seconds) or np.isnan(seconds).any() or len(np.unique(seconds)) < len(seconds):
+            raise ReadError(f"On line {number}, each pair of {name} needs a value and a valid time of its own.")
+        series[name] = seconds, values
+    times = np.unique(np.concatenate([seconds for seconds, _ in series.values()]))
+    columns = {name: np.full(len(times), np.nan) for name in series}
+    for name, (seconds, values) in series.items():
+        columns[name][np.searchsorted(times, seconds)] = values
+    try:
+        return from_times(columns, times, options, lambda row: number)
+    except ReadError as error:
+        raise ReadError(f"On line {number}: {error}") from error
 
 
 def _read_header(lines: _Lines) -> dict[str, list[str]]:

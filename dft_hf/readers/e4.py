@@ -1,0 +1,112 @@
+"""An Empatica E4 export: a CSV file for each sensor, with its start time, its rate and then its samples."""
+
+from array import array
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+
+from .dates import DateParser, stamp_kind
+from .numerals import NumberParser, is_number
+from .options import ReadOptions
+from .recording import ReadError, Recording
+from .table import Row, Table, fit_row
+
+# For each sensor: its channels, their unit, and the size of one count in that unit.
+SENSORS = {
+    "ACC": (("ACC_x", "ACC_y", "ACC_z"), "g", 1 / 64),
+    "BVP": (("BVP",), "", 1.0),
+    "EDA": (("EDA",), "µS", 1.0),
+    "HR": (("HR",), "bpm", 1.0),
+    "TEMP": (("TEMP",), "°C", 1.0),
+}
+_BLOCK_ROWS = 10_000
+_EARLIEST_START = 1e9
+
+
+def sensor_files(folder: Path) -> dict[str, Path]:
+    """The files of a folder that are named after E4 sensors."""
+    files = {file.stem.upper(): file for file in folder.iterdir() if file.suffix.lower() == ".csv"}
+    return {sensor: files[sensor] for sensor in SENSORS if sensor in files}
+
+
+def starts_like_e4(table: Table) -> bool:
+    """Whether a table starts with a row of start times and a row of rates."""
+    head = [[cell.strip() for cell in cells if cell.strip()] for _, cells in islice(table.rows(), 2)]
+    if len(head) < 2 or len(set(head[0])) > 1 or len(set(head[1])) > 1:
+        return False
+    start, rate = (cells[0].replace(",", ".").partition(".")[0] for cells in head)
+    return (stamp_kind(head[0][0]) == "both" or (start.isdecimal() and len(start) == 10)) and rate in (
+        "1",
+        "4",
+        "32",
+        "64",
+    )
+
+
+def check_not_events(table: Table) -> None:
+    """Refuse IBI.csv, which would otherwise be taken for a table of samples."""
+    for _, cells in islice(table.rows(), 1):
+        if len(cells) > 1 and cells[1].strip() == "IBI" and (is_number(cells[0]) or stamp_kind(cells[0])):
+            raise ReadError("This E4 file lists heartbeats, not samples at a rate. Read its folder, or HR.csv.")
+
+
+def read_e4(files: dict[str, Path], options: ReadOptions) -> Recording:
+    """Read the given sensors. One that starts late, as the heart rate does, begins with missing samples."""
+    options.check_size(sum(file.stat().st_size for file in files.values()), "The export")
+    chosen = options.select([name for sensor in files for name in SENSORS[sensor][0]])
+    recording, starts = Recording({}, {}), {}
+    for sensor, file in files.items():
+        names, unit, scale = SENSORS[sensor]
+        if not set(names) & set(chosen):
+            continue
+        try:
+            start, rate, columns = _read_sensor(file, len(names), options)
+        except ReadError as error:
+            raise ReadError(f"In {file.name}: {error}") from error
+        for name, values in zip(names, columns, strict=True):
+            if name in chosen:
+                values *= scale
+                recording.channels[name], recording.rates[name], starts[name] = values, rate, start
+                recording.units |= {name: unit} if unit else {}
+    late = {name: round((start - min(starts.values())) * recording.rates[name]) for name, start in starts.items()}
+    options.check_size(8 * sum(late[name] + len(values) for name, values in recording.channels.items()))
+    for name in filter(late.get, late):
+        recording.channels[name] = np.concatenate([np.full(late[name], np.nan), recording.channels[name]])
+    return recording
+
+
+def _read_sensor(file: Path, width: int, options: ReadOptions) -> tuple[float, float, list[np.ndarray]]:
+    table = Table(file, options)
+    if width == 1 and table.delimiter == "," and not options.delimiter:
+        # With one column, a comma between digits is a decimal comma.
+        second = [cell.strip() for _, cells in islice(table.rows(), 1, 2) for cell in cells]
+        table.delimiter = ";" if len(second) == 2 and second[1].isdecimal() else ","
+    numbers = NumberParser(lambda: ((n, cell) for n, cells in table.rows() for cell in cells), table.delimiter, options)
+    rows = table.rows()
+    head = list(islice(rows, 2))
+    if len(head) < 2:
+        raise ReadError("An E4 file starts with a line for its start time and a line for its rate.")
+    if stamp_kind(stamp := head[0][1][0]) == "both":
+        starts = DateParser(lambda: [stamp], options).parse([stamp])
+    else:
+        starts = _parse(head[:1], width, numbers)[0]
+    rates = _parse(head[1:], width, numbers)[0]
+    if not (starts == starts[0]).all() or not starts[0] > _EARLIEST_START:
+        raise ReadError(f"Line {head[0][0]} must hold the start in Unix time, the same in every column.")
+    if not (rates == rates[0]).all() or not rates[0] > 0:
+        raise ReadError(f"Line {head[1][0]} must hold a positive rate, the same in every column.")
+    columns = [array("d") for _ in range(width)]
+    while block := list(islice(rows, _BLOCK_ROWS)):
+        for column, values in zip(columns, _parse(block, width, numbers).T, strict=True):
+            column.frombytes(values.tobytes())
+        options.check_size(8 * width * len(columns[0]))
+    return float(starts[0]), float(rates[0]), [np.frombuffer(column) for column in columns]
+
+
+def _parse(rows: list[Row], width: int, numbers: NumberParser) -> np.ndarray:
+    cells = [cell for row in rows for cell in (row[1] if len(row[1]) == width else fit_row(row, width))]
+    values = numbers.parse(cells)
+    if len(faulty := np.flatnonzero(np.isinf(values))):
+        raise ReadError(f"Line {rows[faulty[0] // width][0]} has {cells[faulty[0]][:40]!r}, which is not a number.")
+    return values.reshape(-1, width)

@@ -1,0 +1,99 @@
+"""Cells to numbers, with either decimal mark."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Callable, Iterable, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from .options import ReadOptions
+from .recording import ReadError
+
+MISSING = frozenset({"", "na", "n/a", "#n/a", "<na>", "nan", "-nan", "null", "none", "?", "-", "--", "–", "—"})
+_DIGITS_AND_MARKS = re.compile(r"[-+]?[.,]?\d[\d.,' ]*(?:[eE][-+]?\d+)?")
+_EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_NUMBER = {
+    decimal: re.compile(
+        rf"[-+]?(?:\d+|[1-9]\d{{0,2}}(?:[{group}' ]\d{{3}})+|(?=[{decimal}]\d))(?:[{decimal}]\d*)?(?:[eE][-+]?\d+)?"
+    )
+    for decimal, group in (".,", ",.")
+}
+
+
+def tidy(cell: str) -> str:
+    """A cell without padding, and with ASCII for typographic digits, spaces and signs."""
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFKC", cell).replace("−", "-").replace("’", "'")
+    return cell.strip()
+
+
+def is_number(cell: str) -> bool:
+    """Whether a cell is a number under either decimal mark."""
+    cell = tidy(cell)
+    return any(pattern.fullmatch(cell) for pattern in _NUMBER.values())
+
+
+class NumberParser:
+    """Reads the numbers of one file, which has one decimal mark.
+
+    `cells` yields every line number and cell. It is followed only as far as the first number that shows the mark.
+    """
+
+    def __init__(self, cells: Callable[[], Iterable[tuple[int, str]]], delimiter: str, options: ReadOptions) -> None:
+        self._cells = cells
+        self._delimiter = delimiter
+        self._options = options
+        self._missing = MISSING | {tidy(text).casefold() for text in options.missing}
+        codes = [text.replace(",", ".") for text in map(tidy, options.missing) if is_number(text)]
+        self._missing_codes = [float(code) for code in codes if _NUMBER["."].fullmatch(code) and " " not in code]
+
+    def parse(self, cells: Sequence[str]) -> np.ndarray:
+        """The cells as floats: NaN where one is missing, and infinite where one is not a finite number."""
+        joined = "".join(cells)
+        plain = "," not in joined and "_" not in joined and ("." not in joined or self.decimal == ".")
+        try:
+            values = np.array(cells, dtype=np.float64) if plain else None
+        except ValueError:
+            values = None
+        if values is None or np.isinf(values).any():
+            known = {cell: self._parse_one(cell) for cell in set(cells)}
+            values = np.array([known[cell] for cell in cells], dtype=np.float64)
+        if self._missing_codes:
+            values[np.isin(values, self._missing_codes)] = math.nan
+        return values
+
+    def _parse_one(self, cell: str) -> float:
+        cell = tidy(cell)
+        if cell.casefold() in self._missing:
+            return math.nan
+        if not _DIGITS_AND_MARKS.fullmatch(cell):
+            return math.inf
+        decimal = self.decimal if "." in cell or "," in cell else "."
+        if not _NUMBER[decimal].fullmatch(cell):
+            return math.inf
+        return float(re.sub(r"[.' ]" if decimal == "," else r"[,' ]", "", cell).replace(",", "."))
+
+    @cached_property
+    def decimal(self) -> str:
+        """The decimal mark: the one that the options give, or else that the file shows."""
+        if self._options.decimal:
+            return self._options.decimal
+        unsettled = None
+        for line, cell in self._cells():
+            if "." not in cell and "," not in cell:
+                continue
+            cell = tidy(cell)
+            if not _EITHER_WAY.fullmatch(cell):
+                if marks := [mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(cell)]:
+                    return marks[0]
+            # A program that parts cells with commas and writes 1.234 means a fraction.
+            elif unsettled is None and (self._delimiter != "," or "," in cell):
+                unsettled = line, cell
+        if unsettled:
+            raise ReadError(
+                f"{unsettled[1]} on line {unsettled[0]} could be a fraction or a number with a thousands separator. "
+                "Give the decimal mark with --decimal . or --decimal ,"
+            )
+        return "."
