@@ -44,10 +44,21 @@ def project(x: Tensor, n: int) -> Tensor:
         return x.repeat_interleave(new, dim=-1)
     if new == 1:
         return x.unflatten(-1, (n, old)).mean(-1)
-    if old * new <= _DENSE_WORK * (old + new) and max(old, new) <= 16 * _DENSE_WORK:
+    if _is_small(old, new):
         return (x.reshape(-1, old) @ _block(old, new, x.dtype, x.device)).view(*x.shape[:-1], n)
     sizes = torch.tensor([[old], [new]])
     return project_ragged(x.unflatten(-1, (blocks, old)), sizes[0], sizes[1]).flatten(-2)
+
+
+def project_rows(matrix: Tensor, n: int) -> Tensor:
+    """Apply P(m→n) along the first axis of an [m, columns] matrix."""
+    m = len(matrix)
+    blocks = math.gcd(m, n)
+    old, new = m // blocks, n // blocks
+    if m == n or not _is_small(old, new):
+        return project(matrix.T, n).T
+    block = _block(old, new, matrix.dtype, matrix.device).T.expand(blocks, new, old)
+    return torch.bmm(block, matrix.unflatten(0, (blocks, old))).flatten(0, 1)
 
 
 def project_ragged(values: Tensor, dims: Tensor, out_dims: Tensor | int) -> Tensor:
@@ -95,6 +106,10 @@ def _overlaps(dims: Tensor, out_dims: Tensor) -> list[tuple[Tensor, Tensor, Tens
         (source, target, (coarse - spill).double() / size),
         (source[split] + ~down[split], target[split] + down[split], spill[split].double() / size[split]),
     ]
+
+
+def _is_small(m: int, n: int) -> bool:
+    return m * n <= _DENSE_WORK * (m + n) and max(m, n) <= 16 * _DENSE_WORK
 
 
 @lru_cache(maxsize=512)

@@ -1,0 +1,202 @@
+"""The model's settings, and the rules that they must meet."""
+
+import dataclasses
+import difflib
+import math
+from typing import Any
+
+from transformers import PreTrainedConfig
+from transformers.activations import ACT2CLS
+
+_CHOICES = {
+    "attention_scale": ("nominal", "lcm", "mean"),
+    "width_policy": ("ladder", "native", "nominal"),
+    "head_merge": ("concat", "sum", "weighted_sum"),
+    "feed_forward": ("token_wise", "token_mixing"),
+    "norm_position": ("before", "after"),
+    "norm_scope": ("token", "sequence"),
+    "position_embedding_type": ("learned", "sinusoidal"),
+    "resize_mode": ("projection", "zero"),
+    "pooling": ("mean", "mean_max", "first", "last"),
+    "hidden_act": tuple(ACT2CLS),
+}
+# The least value of each whole-number field.
+_COUNTS = {
+    "hidden_size": 1,
+    "num_hidden_layers": 0,
+    "num_attention_heads": 1,
+    "intermediate_size": 1,
+    "num_channels": 1,
+    "nominal_input_dim": 1,
+    "ladder_width_per_value": 1,
+    "max_position_embeddings": 1,
+    "type_vocab_size": 0,
+    "nominal_token_count": 1,
+    "num_labels": 1,
+}
+_POSITIVE = ("layer_norm_eps", "initializer_range", "time_scale")
+_PROBABILITIES = ("hidden_dropout_prob", "attention_probs_dropout_prob", "classifier_dropout")
+
+
+class DFTConfig(PreTrainedConfig):
+    """Settings of a dimension-free transformer. Fields that Transformers also has keep its names and meanings.
+
+    Sizes are nominal: they shape the weights, while each token runs at its own width. A config with a `vocab_size`
+    reads `input_ids`, and any other reads `input_values`.
+
+    Args:
+        attention_scale: What multiplies the inner product of a query and a key: the root of the nominal head width
+            ("nominal"), the root of the lcm of their widths ("lcm"), or 1 ("mean").
+        width_policy: A signal token's hidden width: a rung of `ladder_widths` ("ladder"), its own dim ("native"),
+            or `hidden_size` ("nominal").
+        ladder_widths: The rungs. By default `hidden_size` and its half, quarter and eighth, down to 16.
+        ladder_width_per_value: A token takes the narrowest rung of at least this many times its dim.
+        layer_width_ratios: For each layer, its output width as a multiple of the token's first width.
+        num_channels: How many channels `token_channels` may name.
+        nominal_input_dim: The size to which a token's values are projected before they are embedded.
+        time_scale: The seconds that count as one step of position.
+        embedding_norm: Normalise text embeddings, as BERT does.
+        use_pooler: Pass the first token through BERT's pooler, and classify from that.
+        pooling: How a classifier without a pooler sums up the tokens.
+        head_merge: Join heads end to end ("concat"), or add them ("sum", "weighted_sum").
+        feed_forward: Mix each token's features ("token_wise"), or mix the tokens ("token_mixing").
+        nominal_token_count: The size of the token-mixing weights.
+        residual_relu: Apply ReLU after each residual sum.
+        norm_position: Normalise a block's input ("before") or the residual sum ("after").
+        norm_scope: Take the norm's statistics from one "token" or the whole "sequence".
+        position_embedding_type: "learned" or "sinusoidal".
+        resize_mode: "projection", or "zero" for the paper's baseline, which pads with zeros and truncates.
+    """
+
+    model_type = "dft"
+    keys_to_ignore_at_inference = ["cache"]
+
+    hidden_size: int = 64
+    num_hidden_layers: int = 2
+    num_attention_heads: int = 4
+    intermediate_size: int = 128
+    hidden_act: str = "gelu"
+    hidden_dropout_prob: float = 0.0
+    attention_probs_dropout_prob: float = 0.0
+    classifier_dropout: float = 0.0
+    layer_norm_eps: float = 1e-5
+    initializer_range: float = 0.02
+    pooling: str = "mean"
+
+    attention_scale: str = "nominal"
+    width_policy: str = "ladder"
+    ladder_widths: list[int] | None = None
+    ladder_width_per_value: int = 8
+    layer_width_ratios: list[float] | None = None
+
+    num_channels: int = 1
+    nominal_input_dim: int = 32
+    time_scale: float = 1.0
+
+    vocab_size: int | None = None
+    max_position_embeddings: int = 512
+    type_vocab_size: int = 0
+    embedding_norm: bool = False
+    use_pooler: bool = False
+    pad_token_id: int | None = None
+    bos_token_id: int | None = None
+    eos_token_id: int | list[int] | None = None
+    tie_word_embeddings: bool = True
+
+    is_decoder: bool = False
+    add_cross_attention: bool = False
+    use_cache: bool = True
+
+    head_merge: str = "concat"
+    feed_forward: str = "token_wise"
+    nominal_token_count: int = 32
+    residual_relu: bool = False
+    norm_position: str = "before"
+    norm_scope: str = "token"
+    position_embedding_type: str = "learned"
+    resize_mode: str = "projection"
+
+    def __post_init__(self, **kwargs: Any) -> None:
+        super().__post_init__(**kwargs)
+        # A stored config carries its version, and must open whatever extra fields its owner gave it.
+        if self.transformers_version is None:
+            self._refuse_misspelt(kwargs)
+        self.check()
+
+    @classmethod
+    def paper(cls, **overrides: Any) -> "DFTConfig":
+        """Return the model as the paper defines it. Keywords override its settings."""
+        literal = {
+            "width_policy": "native",
+            "attention_scale": "lcm",
+            "head_merge": "sum",
+            "feed_forward": "token_mixing",
+            "residual_relu": True,
+            "norm_position": "after",
+            "position_embedding_type": "sinusoidal",
+        }
+        return cls(**(literal | overrides))
+
+    def check(self) -> None:
+        """Raise `ValueError` if no model can have these settings."""
+        self._check_fields()
+        if self.hidden_size % self.num_attention_heads:
+            raise ValueError(
+                f"hidden_size ({self.hidden_size}) must be a multiple of "
+                f"num_attention_heads ({self.num_attention_heads})."
+            )
+        if self.is_decoder and self.feed_forward == "token_mixing":
+            raise ValueError(
+                'A decoder cannot use feed_forward="token_mixing": it mixes future tokens into earlier ones. '
+                'Use "token_wise".'
+            )
+        if self.is_decoder and self.norm_scope == "sequence":
+            raise ValueError(
+                'A decoder cannot use norm_scope="sequence": its statistics include future tokens. Use "token".'
+            )
+        if self.add_cross_attention and not self.is_decoder:
+            raise ValueError("add_cross_attention needs is_decoder=True.")
+
+    def _check_fields(self) -> None:
+        for name, choices in _CHOICES.items():
+            self._require(name, getattr(self, name) in choices, f"one of {', '.join(map(repr, choices))}")
+        for name, least in _COUNTS.items():
+            self._require(name, _is_count(getattr(self, name), least), f"a whole number of at least {least}")
+        for name in _POSITIVE:
+            self._require(name, _is_positive(getattr(self, name)), "a positive number")
+        for name in _PROBABILITIES:
+            value = getattr(self, name)
+            self._require(name, value == 0 or (_is_positive(value) and value < 1), "at least 0 and below 1")
+        self._require("vocab_size", self.vocab_size is None or _is_count(self.vocab_size, 1), "positive, or None")
+        if (rungs := self.ladder_widths) is not None:
+            self._require(
+                "ladder_widths",
+                isinstance(rungs, list | tuple) and len(rungs) > 0 and all(_is_count(rung, 3) for rung in rungs),
+                "a list of widths of at least 3 (the norm erases a narrower token)",
+            )
+        if (ratios := self.layer_width_ratios) is not None:
+            self._require(
+                "layer_width_ratios",
+                isinstance(ratios, list | tuple)
+                and len(ratios) == self.num_hidden_layers
+                and all(map(_is_positive, ratios)),
+                f"a list of one positive number for each of the {self.num_hidden_layers} layers",
+            )
+
+    def _require(self, name: str, holds: bool, rule: str) -> None:
+        if not holds:
+            raise ValueError(f"{name} must be {rule}, but is {getattr(self, name)!r}.")
+
+    def _refuse_misspelt(self, kwargs: dict[str, Any]) -> None:
+        fields = [field.name for field in dataclasses.fields(self)] + ["num_labels"]
+        for name in kwargs.keys() - fields:
+            if close := difflib.get_close_matches(name, fields, n=1, cutoff=0.9):
+                raise ValueError(f"DFTConfig has no field {name!r}. Did you mean {close[0]!r}?")
+
+
+def _is_count(value: Any, least: int) -> bool:
+    return isinstance(value, int) and not isinstance(value, bool) and value >= least
+
+
+def _is_positive(value: Any) -> bool:
+    return isinstance(value, int | float) and 0 < value < math.inf

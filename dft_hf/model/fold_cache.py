@@ -1,0 +1,73 @@
+"""Folded weights, kept between forward passes that need no gradients."""
+
+from typing import Any
+
+import torch
+from torch import Tensor, nn
+
+Fold = tuple[Tensor, Tensor | None]
+
+_PROBES = 61
+_LEAST_BUDGET = 512 * 2**20
+
+
+class FoldCache:
+    """Holds folds up to a budget of 512 MB, or half the size of the weights that they come from if that is more.
+
+    Fused optimisers and adapter merges change a weight without raising its version counter. So, besides each
+    parameter's address and version, `refresh` compares a few of its values with those that were folded.
+    """
+
+    def __init__(self) -> None:
+        self.clear()
+
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        # A copied or pickled model starts with an empty cache.
+        return FoldCache, ()
+
+    def clear(self) -> None:
+        self._folds: dict[tuple[nn.Module, int, int], Fold] = {}
+        self._sources: dict[nn.Module, tuple[Any, list[Tensor], Tensor]] = {}
+        self._bytes = self._source_bytes = 0
+
+    def refresh(self) -> None:
+        """Forget everything if any weight has changed."""
+        sources = list(self._sources.items())
+        if any(_identity(linear) != identity for linear, (identity, _, _) in sources):
+            self.clear()
+            return
+        by_device: dict[torch.device, tuple[list[Tensor], list[Tensor]]] = {}
+        for _, (_, probes, seen) in sources:
+            now, then = by_device.setdefault(seen.device, ([], []))
+            now += probes
+            then.append(seen)
+        if not all(torch.equal(torch.cat(now), torch.cat(then)) for now, then in by_device.values()):
+            self.clear()
+
+    def get(self, linear: nn.Module, rows: int, columns: int) -> Fold | None:
+        return self._folds.get((linear, rows, columns))
+
+    def has_room(self) -> bool:
+        return self._bytes < max(_LEAST_BUDGET, self._source_bytes // 2)
+
+    def put(self, linear: nn.Linear, fold: Fold) -> None:
+        if linear not in self._sources:
+            # These views also keep the storage alive, so no other tensor can take its address.
+            flat = [
+                parameter.detach().reshape(-1) for parameter in (linear.weight, linear.bias) if parameter is not None
+            ]
+            probes = [values[:: len(values) // _PROBES | 1] for values in flat]
+            self._sources[linear] = (_identity(linear), probes, torch.cat(probes))
+            self._source_bytes += linear.weight.nbytes
+        rows, columns = fold[0].shape
+        self._folds[linear, rows, columns] = fold
+        self._bytes += fold[0].nbytes
+
+
+def _identity(linear: Any) -> Any:
+    return [
+        (parameter.data_ptr(), 0 if parameter.is_inference() else parameter._version)
+        if type(parameter) in (nn.Parameter, Tensor)
+        else None
+        for parameter in (linear.weight, linear.bias)
+    ]

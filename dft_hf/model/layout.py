@@ -1,0 +1,106 @@
+"""Where each token of a batch is, once empty slots are dropped and equal widths stand together."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from .resizing import Projection
+
+# The hidden state: one [tokens, width] tensor for each group of a layout.
+Groups = Sequence[Tensor]
+
+
+def join(parts: Sequence[Tensor]) -> Tensor:
+    """Concatenate along the first axis, without copying a single part."""
+    return parts[0] if len(parts) == 1 else torch.cat(tuple(parts))
+
+
+class Placement:
+    """Moves groups of tokens to their rows of one buffer, whose other rows are zero, and back."""
+
+    def __init__(self, rows: np.ndarray, counts: Sequence[int], size: int, device: torch.device) -> None:
+        self.counts, self.size = list(counts), size
+        in_order = len(rows) == size and bool((rows[1:] > rows[:-1]).all())
+        self.rows = None if in_order else torch.from_numpy(rows).to(device)
+
+    def place(self, groups: Groups) -> Tensor:
+        """[tokens, ...] for each group, to [size, ...]."""
+        packed = join(groups)
+        if self.rows is None:
+            return packed
+        allocate = packed.new_empty if len(packed) == self.size else packed.new_zeros
+        return allocate(self.size, *packed.shape[1:]).index_copy_(0, self.rows.to(packed.device), packed)
+
+    def pack(self, buffer: Tensor) -> Tensor:
+        """[size, ...] to [tokens, ...], group after group."""
+        return buffer if self.rows is None else buffer.index_select(0, self.rows.to(buffer.device))
+
+    def take(self, buffer: Tensor) -> Groups:
+        """[size, ...] to [tokens, ...] for each group."""
+        packed = self.pack(buffer)
+        return [packed] if len(self.counts) == 1 else packed.split(self.counts)
+
+
+class Layout:
+    """The groups of a batch, widest first. It is planned on the host once a forward pass; layers only read it.
+
+    Attributes:
+        present: [batch, slots], whether a slot holds a token.
+        lengths: [batch], each sample's number of tokens.
+        widths, counts: Each group's width and number of tokens.
+        samples, slots, ranks: For each token, group after group: its sample, its slot, and how many tokens of that
+            sample come before it.
+    """
+
+    def __init__(self, widths: np.ndarray, device: torch.device) -> None:
+        self.shape, self.device = widths.shape, device
+        self.present = widths > 0
+        self.lengths = self.present.sum(1)
+        flat = widths.ravel()
+        order = np.argsort(-flat, kind="stable")[: self.lengths.sum()]
+        negated, counts = np.unique(-flat[order], return_counts=True)
+        self.widths: tuple[int, ...] = tuple((-negated).tolist())
+        self.counts: list[int] = counts.tolist()
+        self.samples, self.slots = np.divmod(order, self.shape[1])
+        self.ranks = self.present.cumsum(1).ravel()[order] - 1
+        self.grid = Placement(order, self.counts, flat.size, device)
+
+    def pack(self, grid: Tensor) -> Tensor:
+        """[batch, slots, ...] to [tokens, ...], group after group."""
+        return self.grid.pack(grid.flatten(0, 1))
+
+    def take(self, grid: Tensor) -> Groups:
+        """[batch, slots, ...] to groups."""
+        return self.grid.take(grid.flatten(0, 1))
+
+    def place(self, groups: Groups) -> Tensor:
+        """Groups of one shape to [batch, slots, ...], zero where there is no token."""
+        return self.grid.place(groups).unflatten(0, self.shape)
+
+    def lift(self, groups: Groups, size: int, resizer: Projection) -> Tensor:
+        """Groups of any widths to [batch, slots, size]."""
+        return self.place([resizer.resize(group, size) for group in groups])
+
+    def width_grid(self, groups: Groups) -> np.ndarray:
+        """Return [batch, slots], the width that each token has in `groups`."""
+        widths = np.zeros(self.shape, dtype=np.int64)
+        widths[self.samples, self.slots] = np.repeat([group.shape[-1] for group in groups], self.counts)
+        return widths
+
+    def end_to_end(self, groups: Groups) -> Tensor:
+        """Groups to [batch, values]: each sample's tokens end to end, then zeros."""
+        if len(groups) == 1 and self.grid.rows is None:
+            return groups[0].reshape(self.shape[0], -1)
+        widths = self.width_grid(groups)
+        # Moving runs of the widths' common divisor needs a far shorter index than moving single values.
+        run = int(np.gcd.reduce(widths, axis=None))
+        runs = widths // run
+        ends = runs.cumsum(1)
+        longest = int(ends.max())
+        starts = self.samples * longest + (ends - runs)[self.samples, self.slots]
+        sizes = runs[self.samples, self.slots]
+        rows = np.repeat(starts - (sizes.cumsum() - sizes), sizes) + np.arange(sizes.sum())
+        placement = Placement(rows, [len(rows)], self.shape[0] * longest, self.device)
+        return placement.place([group.reshape(-1, run) for group in groups]).view(self.shape[0], -1)

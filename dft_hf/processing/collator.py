@@ -1,0 +1,139 @@
+"""Examples to a batch, with per-token dims in place of an attention mask."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import torch
+
+from .arrays import check_not_infinite, check_size, to_numbers
+
+NO_TOKEN = -100
+_INTEGER_FIELDS = ("token_dims", "token_channels", "hidden_dims", "input_ids", "token_type_ids", "position_ids")
+_TOKEN_FIELDS = (*_INTEGER_FIELDS, "token_starts", "token_durations", "attention_mask")
+
+
+@dataclass
+class DFTDataCollator:
+    """Batches examples from `DFTFeatureExtractor` or a tokenizer, or ones written by hand.
+
+    An example has flat `input_values` with `token_dims`, or `input_values` as a list of tokens, or `input_ids`.
+    Its other numeric fields are batched too, and `label` becomes `labels`. Labels and ids are padded with -100, and
+    all else with 0.
+
+    >>> batch = DFTDataCollator()([{"input_values": [[1, 2], [3]]}, {"input_values": [[4]]}])
+    >>> batch["input_values"].tolist(), batch["token_dims"].tolist()
+    ([[1.0, 2.0, 3.0], [4.0, 0.0, 0.0]], [[2, 1], [1, 0]])
+    """
+
+    def __call__(self, examples: Sequence[Mapping[str, Any]]) -> dict[str, torch.Tensor]:
+        if isinstance(examples, Mapping) or len(examples) == 0:
+            raise ValueError("DFTDataCollator takes a list of at least one example.")
+        rows = [_read(example, f"sample {index}") for index, example in enumerate(examples)]
+        for index, row in enumerate(rows):
+            if different := row.keys() ^ rows[0].keys():
+                raise ValueError(f"Only one of sample 0 and sample {index} has {', '.join(sorted(different))}.")
+        return {name: _pad([row[name] for row in rows], name) for name in rows[0]}
+
+
+def _read(example: Mapping[str, Any], sample: str) -> dict[str, np.ndarray]:
+    fields = {"labels" if name == "label" else name: value for name, value in example.items() if value is not None}
+    if ("input_values" in fields) == ("input_ids" in fields):
+        raise ValueError(f"Either input_values or input_ids must be in {sample}, which has: {', '.join(fields)}.")
+    row = _read_values(fields, sample) if "input_values" in fields else {}
+    for name, value in fields.items():
+        if name in row:
+            continue
+        try:
+            row[name] = to_numbers(value, f"{name} of {sample}")
+        except ValueError:
+            # Other columns may hold text, such as a file name, which no model reads.
+            if name in _TOKEN_FIELDS or name == "labels":
+                raise
+
+    tokens = row["input_ids" if "input_ids" in row else "token_dims"].size
+    check_size(tokens, 0, sample.capitalize())
+    for name in row.keys() & _TOKEN_FIELDS:
+        if row[name].shape != (tokens,):
+            raise ValueError(
+                f"{name} of {sample} must have one entry for each of its {tokens} tokens, "
+                f"but has the shape {list(row[name].shape)}."
+            )
+        if name in _INTEGER_FIELDS:
+            row[name] = _integers(row[name], f"{name} of {sample}")
+    _check_dims(row, sample)
+    if (mask := row.pop("attention_mask", None)) is not None and not mask.all():
+        _drop_masked(row, mask != 0)
+    dims = row.get("token_dims", np.ones(tokens))
+    if not ((dims > 0) & (row.get("input_ids", 0) != NO_TOKEN)).any():
+        raise ValueError(f"{sample.capitalize()} is empty: it has no token.")
+    return row
+
+
+def _read_values(fields: Mapping[str, Any], sample: str) -> dict[str, np.ndarray]:
+    values, what = fields["input_values"], f"input_values of {sample}"
+    if not hasattr(values, "__len__") or len(values) == 0:
+        raise ValueError(f"{sample.capitalize()} is empty: its input_values holds no list of values.")
+    check_size(0, len(values), sample.capitalize())
+    row = {}
+    if np.ndim(values[0]) > 0:
+        check_size(len(values), 0, sample.capitalize())
+        tokens = [to_numbers(token, what) for token in values]
+        if any(token.ndim != 1 for token in tokens):
+            raise ValueError(f"{what} must be flat, or a list of flat tokens.")
+        row["token_dims"] = np.array([len(token) for token in tokens])
+        if "token_dims" in fields and not np.array_equal(fields["token_dims"], row["token_dims"]):
+            raise ValueError(f"token_dims of {sample} differ from the lengths of the tokens in its input_values.")
+        check_size(0, row["token_dims"].sum(), sample.capitalize())
+        values = np.concatenate(tokens)
+    elif "token_dims" not in fields:
+        raise ValueError(f"{what} is flat, so it needs token_dims. Or give it as a list of tokens.")
+    with np.errstate(over="ignore"):
+        row["input_values"] = to_numbers(values, what).astype(np.float32, copy=False)
+    check_not_infinite(row["input_values"], f"{what}, in float32,")
+    return row
+
+
+def _integers(array: np.ndarray, what: str) -> np.ndarray:
+    if array.dtype.kind == "f" and not (np.isfinite(array) & (array == array.round())).all():
+        raise ValueError(f"{what} must hold whole numbers.")
+    return array.astype(np.int64, copy=False)
+
+
+def _check_dims(row: dict[str, np.ndarray], sample: str) -> None:
+    if "token_dims" not in row:
+        return
+    dims = row["token_dims"] = np.where(row["token_dims"] == NO_TOKEN, 0, row["token_dims"])
+    if (dims < 0).any():
+        raise ValueError(f"token_dims of {sample} holds the negative dim {dims.min()}. Use 0 for no token.")
+    if "input_values" in row and (total := dims.sum(dtype=np.float64)) != len(row["input_values"]):
+        raise ValueError(
+            f"token_dims of {sample} add up to {total:.0f}, but its input_values holds {len(row['input_values'])} values."
+        )
+
+
+def _drop_masked(row: dict[str, np.ndarray], keep: np.ndarray) -> None:
+    if "input_values" in row:
+        row["input_values"] = row["input_values"][np.repeat(keep, row["token_dims"])]
+    else:
+        row["input_ids"] = np.where(keep, row["input_ids"], NO_TOKEN)
+    if "token_dims" in row:
+        row["token_dims"] = row["token_dims"] * keep
+
+
+def _pad(arrays: list[np.ndarray], name: str) -> torch.Tensor:
+    dtype = np.float32 if any(array.dtype.kind == "f" for array in arrays) else np.int64
+    for index, array in enumerate(arrays):
+        if array.ndim != arrays[0].ndim or array.shape[1:] != arrays[0].shape[1:]:
+            raise ValueError(
+                f"{name} of sample {index} has the shape {list(array.shape)}, "
+                f"which does not fit sample 0's {list(arrays[0].shape)}."
+            )
+    if arrays[0].ndim == 0:
+        return torch.from_numpy(np.array(arrays, dtype=dtype))
+    shape = (len(arrays), max(map(len, arrays)), *arrays[0].shape[1:])
+    batch = np.full(shape, NO_TOKEN if name in ("labels", "input_ids") else 0, dtype=dtype)
+    for target, array in zip(batch, arrays, strict=True):
+        target[: len(array)] = array
+    return torch.from_numpy(batch)

@@ -1,0 +1,58 @@
+"""Cuts a channel into time windows."""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+# A sample this close to a window's edge, in sampling periods, counts as on it: 0.1 * 30 is above 3 in floating point.
+_EDGE = 1e-6
+
+
+class Windows(NamedTuple):
+    """Each window's first sample and number of samples, and its start and duration in seconds."""
+
+    firsts: np.ndarray
+    dims: np.ndarray
+    starts: np.ndarray
+    durations: np.ndarray
+
+
+def count_windows(samples: int, rate: float, seconds: float, overlap: float) -> float:
+    """Return how many windows reach the end of a channel. The last may be short."""
+    steps = max(samples - seconds * rate - _EDGE, 0) / max(seconds * (1 - overlap) * rate, 1e-300)
+    return math.ceil(steps) + 1 if steps < 2**53 else steps
+
+
+@lru_cache(maxsize=256)
+def plan_windows(samples: int, rate: float, lengths: tuple[float, ...], overlap: float) -> Windows:
+    """Plan the windows of each length. A window holds the samples whose time falls in it; one with none is left out.
+
+    Each edge is computed from its own time, so a rate that gives no whole number of samples a window does not drift.
+
+    >>> plan_windows(50, 12.5, (1.0,), 0.0).dims.tolist()
+    [13, 12, 13, 12]
+    """
+    counts = [int(count_windows(samples, rate, seconds, overlap)) for seconds in lengths]
+    seconds = np.repeat(lengths, counts)
+    starts = np.concatenate([np.arange(count) for count in counts]) * (seconds * (1 - overlap))
+    firsts, ends = (np.ceil(np.minimum(t * rate, samples) - _EDGE).astype(np.int64) for t in (starts, starts + seconds))
+    held = ends > firsts
+    return Windows(
+        firsts[held], (ends - firsts)[held], starts[held], np.minimum(seconds, samples / rate - starts)[held]
+    )
+
+
+def cut(values: np.ndarray, windows: Windows) -> tuple[np.ndarray, Windows]:
+    """Return the windows' values end to end. NaN becomes its window's mean, and a window of only NaN is dropped."""
+    offsets = windows.dims.cumsum() - windows.dims
+    values = values[np.repeat(windows.firsts - offsets, windows.dims) + np.arange(windows.dims.sum())]
+    missing = np.isnan(values)
+    if not missing.any():
+        return values, windows
+    observed = np.add.reduceat(~missing, offsets, dtype=np.int64)
+    means = np.add.reduceat(np.where(missing, 0, values), offsets) / np.maximum(observed, 1)
+    values = np.where(missing, np.repeat(means, windows.dims), values)
+    kept = observed > 0
+    return values[np.repeat(kept, windows.dims)], Windows(*(field[kept] for field in windows))
