@@ -73,5 +73,5 @@ def check_range(ids: np.ndarray, present: np.ndarray, name: str, field: str, cou
 
 
 def check_not_empty(present: np.ndarray, name: str = "Sample") -> None:
-    if (sample := first_sample(~present.any(1))) is not None:
+    if (sample := first_sample(present.sum(1) == 0)) is not None:
         raise ValueError(f"{name} {sample} is empty: each of its tokens has dim 0, is masked, or is all NaN.")

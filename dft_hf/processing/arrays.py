@@ -17,7 +17,7 @@ def to_numbers(data: Any, what: str) -> np.ndarray:
         data = data.float() if data.is_floating_point() and data.dtype != torch.float64 else data
         data = data.numpy()
     elif isinstance(data, np.ma.MaskedArray):
-        data = data.astype(np.float64).filled(np.nan)
+        data = np.ma.filled(data.astype(np.float64), np.nan)
     try:
         array = np.asarray(data)
         if array.dtype == object:

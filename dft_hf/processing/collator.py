@@ -107,10 +107,8 @@ def _check_dims(row: dict[str, np.ndarray], sample: str) -> None:
     dims = row["token_dims"] = np.where(row["token_dims"] == NO_TOKEN, 0, row["token_dims"])
     if (dims < 0).any():
         raise ValueError(f"token_dims of {sample} holds the negative dim {dims.min()}. Use 0 for no token.")
-    if "input_values" in row and (total := dims.sum(dtype=np.float64)) != len(row["input_values"]):
-        raise ValueError(
-            f"token_dims of {sample} add up to {total:.0f}, but its input_values holds {len(row['input_values'])} values."
-        )
+    if "input_values" in row and (total := dims.sum(dtype=np.float64)) != (size := len(row["input_values"])):
+        raise ValueError(f"token_dims of {sample} add up to {total:.0f}, but its input_values holds {size} values.")
 
 
 def _drop_masked(row: dict[str, np.ndarray], keep: np.ndarray) -> None:

@@ -87,7 +87,7 @@ class DFTFeatureExtractor(FeatureExtractionMixin):
         return {name: [example[name] for example in examples] for name in examples[0]} if many else examples[0]
 
     def fit(self, recordings: Iterable[Any]) -> "DFTFeatureExtractor":
-        """Set each channel's mean and deviation from training recordings. A constant or absent channel keeps scale 1."""
+        """Set each channel's mean and deviation from training recordings. A constant or absent one keeps scale 1."""
         count, mean, squares = np.zeros((3, len(self.channels)))
         for index, recording in enumerate([recordings] if hasattr(recordings, "keys") else recordings):
             for channel, values in self._read(recording, f"sample {index}").items():
