@@ -8,12 +8,12 @@ import torch
 from torch import Tensor, nn
 
 from .attention_plan import AttentionPlan, Block, Pass
-from .layout import Groups, join
+from .placement import Groups, join
 from .projection import projection_matrix
 from .resizing import Projection
 
 # Keys are projected for several passes in one product, up to this many values a head.
-_KEY_COLUMNS = 1024
+_KEY_COLUMNS = 256
 
 
 def keys_by_pass(
@@ -28,17 +28,20 @@ def keys_by_pass(
         stops = [v if direct or nominal % v.shape[-1] == 0 else resize(v, nominal) for v in values]
         yield place([resize(k, size) for k in keys]), place([resize(v, size) for v in stops])
         return
+    # With several passes, values stay at the nominal size, and queries and keys get zeros up to it.
     lifted = place([resize(v, nominal) for v in values])
-    for sizes in _batches([one.size for one in plan.passes]):
-        projected = place([k @ _key_matrix(k.shape[-1], sizes, plan.scales_keys, k.dtype, k.device) for k in keys])
-        for size, part in zip(sizes, projected.split(sizes, dim=-1), strict=True):
-            yield part, resize(lifted, size)
+    for sizes in _batches([one.size for one in plan.passes], nominal):
+        matrices = (_key_matrix(k.shape[-1], sizes, nominal, plan.scales_keys, k.dtype, k.device) for k in keys)
+        projected = place([k @ matrix for k, matrix in zip(keys, matrices, strict=True)])
+        for part in projected.split([max(size, nominal) for size in sizes], dim=-1):
+            yield part, resize(lifted, part.shape[-1])
 
 
 def attend(
     one: Pass, queries: Tensor, keys: Tensor, values: Tensor, dropout: float, eager: bool
 ) -> tuple[Tensor, Tensor | None]:
     """Run one pass on [rows, heads, size] buffers. Eager attention also returns weights, as [rows, heads, keys]."""
+    queries = _pad(queries, keys.shape[-1])
     query_shapes = [(block.samples, block.queries) for block in one.blocks]
     key_shapes = [(block.samples, block.keys) for block in one.blocks]
     parts = zip(_blocks(queries, query_shapes), _blocks(keys, key_shapes), _blocks(values, key_shapes), strict=True)
@@ -72,22 +75,23 @@ def _blocks(buffer: Tensor, shapes: Sequence[tuple[int, int]]) -> list[Tensor]:
     return [part.unflatten(0, shape).transpose(1, 2) for part, shape in zip(parts, shapes, strict=True)]
 
 
-def _batches(sizes: Sequence[int]) -> list[tuple[int, ...]]:
-    batches: list[tuple[int, ...]] = []
-    for size in sizes:
-        if batches and sum(batches[-1]) + size <= _KEY_COLUMNS:
-            batches[-1] += (size,)
-        else:
-            batches.append((size,))
-    return batches
+def _pad(x: Tensor, size: int) -> Tensor:
+    return nn.functional.pad(x, (0, size - x.shape[-1])) if size > x.shape[-1] else x
 
 
-@lru_cache(maxsize=256)
-def _key_matrix(width: int, sizes: tuple[int, ...], lcm: bool, dtype: torch.dtype, device: torch.device) -> Tensor:
-    """Return [width, sum(sizes)]: the projections of a key to each size, side by side."""
+def _batches(sizes: Sequence[int], nominal: int) -> list[tuple[int, ...]]:
+    count = max(1, _KEY_COLUMNS // max(nominal, *sizes))
+    return [tuple(sizes[start : start + count]) for start in range(0, len(sizes), count)]
+
+
+@lru_cache(maxsize=1024)
+def _key_matrix(
+    width: int, sizes: tuple[int, ...], nominal: int, lcm: bool, dtype: torch.dtype, device: torch.device
+) -> Tensor:
+    """Return the matrix that gives a key's projections to each size, side by side, each padded to `nominal`."""
     with torch.inference_mode(False):
         parts = [
-            projection_matrix(width, size, dtype=torch.float64) * math.sqrt(math.lcm(width, size) if lcm else 1)
+            projection_matrix(width, size, dtype=torch.float64).T * math.sqrt(math.lcm(width, size) if lcm else 1)
             for size in sizes
         ]
-        return torch.cat(parts).T.to(dtype=dtype, device=device)
+        return torch.cat([_pad(part, nominal) for part in parts], dim=1).to(dtype=dtype, device=device)

@@ -11,7 +11,8 @@ from .attention_plan import AttentionPlan
 from .configuration_dft import DFTConfig
 from .head_merges import HEAD_MERGES
 from .key_cache import from_stored, to_stored
-from .layout import Groups, Layout
+from .layout import Layout
+from .placement import Groups
 from .step import Step
 
 

@@ -13,7 +13,8 @@ import torch
 from torch import Tensor
 
 from .configuration_dft import DFTConfig
-from .layout import Layout, Placement
+from .layout import Layout
+from .placement import Placement
 
 # One more attention call costs about as much as scoring this many pairs of tokens.
 _CALL_COST = 4096

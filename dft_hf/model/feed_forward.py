@@ -5,7 +5,8 @@ from torch import Tensor, nn
 from transformers.activations import ACT2FN
 
 from .configuration_dft import DFTConfig
-from .layout import Groups, Layout
+from .layout import Layout
+from .placement import Groups
 from .step import Step
 from .widths import feed_forward_width
 

@@ -6,8 +6,8 @@ import torch
 from torch import Tensor, nn
 
 from .configuration_dft import DFTConfig
-from .layout import Groups
 from .linear import LinearEngine
+from .placement import Groups
 
 
 class ConcatHeads(nn.Module):

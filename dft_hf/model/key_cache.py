@@ -13,7 +13,8 @@ from torch import Tensor
 from transformers.cache_utils import Cache, DynamicCache, DynamicLayer, EncoderDecoderCache
 
 from .configuration_dft import DFTConfig
-from .layout import Groups, Layout
+from .layout import Layout
+from .placement import Groups
 from .resizing import RESIZERS, Projection
 
 

@@ -9,8 +9,8 @@ from transformers.modeling_layers import GradientCheckpointingLayer
 from .attention import DFTAttention
 from .configuration_dft import DFTConfig
 from .feed_forward import FEED_FORWARDS
-from .layout import Groups
 from .norms import NORMS
+from .placement import Groups
 from .step import Step
 
 BlockFunction = Callable[[Groups, Step], Groups]

@@ -1,46 +1,11 @@
 """Where each token of a batch is, once empty slots are dropped and equal widths stand together."""
 
-from collections.abc import Sequence
-
 import numpy as np
 import torch
 from torch import Tensor
 
+from .placement import Groups, Placement
 from .resizing import Projection
-
-# The hidden state: one [tokens, width] tensor for each group of a layout.
-Groups = Sequence[Tensor]
-
-
-def join(parts: Sequence[Tensor]) -> Tensor:
-    """Concatenate along the first axis, without copying a single part."""
-    return parts[0] if len(parts) == 1 else torch.cat(tuple(parts))
-
-
-class Placement:
-    """Moves groups of tokens to their rows of one buffer, whose other rows are zero, and back."""
-
-    def __init__(self, rows: np.ndarray, counts: Sequence[int], size: int, device: torch.device) -> None:
-        self.counts, self.size = list(counts), size
-        in_order = len(rows) == size and bool((rows[1:] > rows[:-1]).all())
-        self.rows = None if in_order else torch.from_numpy(rows).to(device)
-
-    def place(self, groups: Groups) -> Tensor:
-        """[tokens, ...] for each group, to [size, ...]."""
-        packed = join(groups)
-        if self.rows is None:
-            return packed
-        allocate = packed.new_empty if len(packed) == self.size else packed.new_zeros
-        return allocate(self.size, *packed.shape[1:]).index_copy_(0, self.rows.to(packed.device), packed)
-
-    def pack(self, buffer: Tensor) -> Tensor:
-        """[size, ...] to [tokens, ...], group after group."""
-        return buffer if self.rows is None else buffer.index_select(0, self.rows.to(buffer.device))
-
-    def take(self, buffer: Tensor) -> Groups:
-        """[size, ...] to [tokens, ...] for each group."""
-        packed = self.pack(buffer)
-        return [packed] if len(self.counts) == 1 else packed.split(self.counts)
 
 
 class Layout:
@@ -91,7 +56,7 @@ class Layout:
 
     def end_to_end(self, groups: Groups) -> Tensor:
         """Groups to [batch, values]: each sample's tokens end to end, then zeros."""
-        if len(groups) == 1 and self.grid.rows is None:
+        if len(groups) == 1 and self.grid.in_order:
             return groups[0].reshape(self.shape[0], -1)
         widths = self.width_grid(groups)
         # Moving runs of the widths' common divisor needs a far shorter index than moving single values.

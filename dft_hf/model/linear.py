@@ -3,11 +3,10 @@
 from collections.abc import Sequence
 from typing import Any
 
-import torch
 from torch import Tensor, nn
 
 from .fold_cache import Fold, FoldCache
-from .layout import Groups, join
+from .placement import Groups, join
 from .resizing import Projection
 
 # Folding a weight costs about as much as passing this many tokens through it at its nominal size.
@@ -62,11 +61,10 @@ class LinearEngine:
             (fold for fold in reversed(folds) if fold[0].shape[0] % rows == 0 and fold[0].shape[1] % columns == 0),
             folds[0],
         )
-        with torch.autocast(weight.device.type, enabled=False):
-            fold = (
-                self.resizer.fold(weight, rows, columns, out_heads, in_heads),
-                None if bias is None else self.resizer.resize(bias, rows, out_heads),
-            )
+        fold = (
+            self.resizer.fold(weight, rows, columns, out_heads, in_heads),
+            None if bias is None else self.resizer.resize(bias, rows, out_heads),
+        )
         folds.append(fold)
         if keep and self.cache is not None:
             self.cache.put(linear, fold)

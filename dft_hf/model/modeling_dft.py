@@ -26,16 +26,18 @@ from .inputs import (
 )
 from .key_cache import append_widths, open_cache, past_widths
 from .layer import DFTLayer
-from .layout import Groups, Layout
+from .layout import Layout
 from .linear import LinearEngine
 from .norms import NORMS
 from .outputs import DFTModelOutput
+from .placement import Groups
 from .pooling import pick_token
 from .pretrained import DFTPreTrainedModel
 from .resizing import RESIZERS
 from .signal_embedding import SignalEmbedding
 from .signal_tokens import read_signal_tokens
 from .step import Step
+from .text_arguments import text_argument_order
 from .text_embedding import TextEmbedding
 from .widths import policy_widths
 
@@ -46,14 +48,15 @@ class DFTModel(DFTPreTrainedModel):
     A text model has a `token_widths` buffer, saved with its weights: the width of each token id.
     """
 
-    def __init__(self, config: DFTConfig) -> None:
+    def __init__(self, config: DFTConfig, add_pooling_layer: bool = True) -> None:
         super().__init__(config)
         self.embeddings = SignalEmbedding(config) if config.vocab_size is None else TextEmbedding(config)
         if config.vocab_size is not None:
             self.register_buffer("token_widths", torch.full((config.vocab_size,), config.hidden_size))
         self.layers = nn.ModuleList(DFTLayer(config, index) for index in range(config.num_hidden_layers))
         self.norm = NORMS[config.norm_scope](config) if config.norm_position == "before" else None
-        self.pooler = nn.Linear(config.hidden_size, config.hidden_size) if config.use_pooler else None
+        pooled = config.use_pooler and add_pooling_layer
+        self.pooler = nn.Linear(config.hidden_size, config.hidden_size) if pooled else None
         self._folds = FoldCache()
         self.post_init()
 
@@ -73,6 +76,7 @@ class DFTModel(DFTPreTrainedModel):
         added = value.num_embeddings - len(self.token_widths)
         self.token_widths: Tensor = nn.functional.pad(self.token_widths, (0, added), value=self.config.hidden_size)
 
+    @text_argument_order
     @can_return_tuple
     def forward(
         self,
@@ -104,7 +108,8 @@ class DFTModel(DFTPreTrainedModel):
             token_channels: Each token's channel; 0 by default.
             token_starts, token_durations: In seconds; by default one token follows another.
             hidden_dims: Each token's hidden width, in place of the config's policy or table.
-            input_ids: For a config with a `vocab_size`; -100 means no token. They may also be the first argument.
+            input_ids: For a config with a `vocab_size`; -100 means no token. A text model takes positional
+                arguments as BERT does, or if it is a decoder as GPT-2 does.
             attention_mask: A token with 0 here is dropped.
             inputs_embeds: [batch, tokens, hidden_size], in place of the word embeddings. A signal model takes them
                 in place of its whole embedding.
@@ -115,8 +120,6 @@ class DFTModel(DFTPreTrainedModel):
         config = self.config
         if kwargs.get("past_key_values") is not None:
             raise ValueError("Pass the key-value cache as `cache`, not `past_key_values`.")
-        if config.vocab_size is not None and input_values is not None and not input_values.is_floating_point():
-            input_values, input_ids = input_ids, input_values
         main = self._main_input(input_values, input_ids, inputs_embeds)
         cache = self._open_cache(cache, use_cache)
         past = past_widths(config, cache, len(main))

@@ -4,7 +4,7 @@ import torch
 from torch import Tensor, nn
 
 from .configuration_dft import DFTConfig
-from .layout import Groups
+from .placement import Groups
 from .step import Step
 
 
@@ -23,9 +23,7 @@ class TokenLayerNorm(nn.Module):
     def _affine(self, x: Tensor, step: Step) -> tuple[Tensor, Tensor]:
         if x.shape[1] == len(self.weight):
             return self.weight, self.bias
-        with torch.autocast(x.device.type, enabled=False):
-            weight, bias = step.resizer.resize(torch.stack([self.weight, self.bias]), x.shape[1])
-        return weight, bias
+        return step.resizer.resize(self.weight, x.shape[1]), step.resizer.resize(self.bias, x.shape[1])
 
 
 class SequenceLayerNorm(TokenLayerNorm):

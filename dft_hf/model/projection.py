@@ -1,6 +1,7 @@
 """The projection P(m→n): read a vector as a step function on [0, 1] and average it over n equal cells."""
 
 import math
+from contextlib import AbstractContextManager, nullcontext
 from functools import lru_cache
 
 import torch
@@ -8,6 +9,7 @@ from torch import Tensor
 
 # Up to this many multiplications for each value, a dense block is faster than gathering.
 _DENSE_WORK = 48
+_FAST_COLUMNS = 16
 # Float32 sums of more terms than this drift visibly, so they run in float64.
 _LONG_SUM = 64
 
@@ -40,12 +42,14 @@ def project(x: Tensor, n: int) -> Tensor:
     # P(m→n) is block diagonal, with gcd(m, n) copies of one block.
     blocks = math.gcd(m, n)
     old, new = m // blocks, n // blocks
+    if _is_small(old, new):
+        block = _fast_block(m, n, x.dtype, x.device)
+        with _without_autocast(x):
+            return torch.mm(x.reshape(-1, block.shape[0]), block).view(*x.shape[:-1], n)
     if old == 1:
         return x.repeat_interleave(new, dim=-1)
     if new == 1:
         return x.unflatten(-1, (n, old)).mean(-1)
-    if _is_small(old, new):
-        return (x.reshape(-1, old) @ _block(old, new, x.dtype, x.device)).view(*x.shape[:-1], n)
     sizes = torch.tensor([[old], [new]])
     return project_ragged(x.unflatten(-1, (blocks, old)), sizes[0], sizes[1]).flatten(-2)
 
@@ -58,7 +62,15 @@ def project_rows(matrix: Tensor, n: int) -> Tensor:
     if m == n or not _is_small(old, new):
         return project(matrix.T, n).T
     block = _block(old, new, matrix.dtype, matrix.device).T.expand(blocks, new, old)
-    return torch.bmm(block, matrix.unflatten(0, (blocks, old))).flatten(0, 1)
+    with _without_autocast(matrix):
+        return torch.bmm(block, matrix.unflatten(0, (blocks, old))).flatten(0, 1)
+
+
+def _without_autocast(x: Tensor) -> AbstractContextManager[object]:
+    """Keep a projection in its input's type: it is cheap, and it carries the residual stream."""
+    kind = x.device.type
+    active = kind != "meta" and torch.is_autocast_enabled(kind)
+    return torch.autocast(kind, enabled=False) if active else nullcontext()
 
 
 def project_ragged(values: Tensor, dims: Tensor, out_dims: Tensor | int) -> Tensor:
@@ -110,6 +122,16 @@ def _overlaps(dims: Tensor, out_dims: Tensor) -> list[tuple[Tensor, Tensor, Tens
 
 def _is_small(m: int, n: int) -> bool:
     return m * n <= _DENSE_WORK * (m + n) and max(m, n) <= 16 * _DENSE_WORK
+
+
+@lru_cache(maxsize=1024)
+def _fast_block(m: int, n: int, dtype: torch.dtype, device: torch.device) -> Tensor:
+    """Return a few diagonal blocks of P(m→n)ᵀ as one matrix: a product with very few columns runs far below peak."""
+    blocks = math.gcd(m, n)
+    old, new = m // blocks, n // blocks
+    options = [k for k in range(1, _FAST_COLUMNS + 1) if blocks % k == 0 and _is_small(k * old, k * new)]
+    copies = next((k for k in options if k * min(old, new) >= 8 and k * new >= _FAST_COLUMNS), options[-1])
+    return _block(copies * old, copies * new, dtype, device)
 
 
 @lru_cache(maxsize=512)
