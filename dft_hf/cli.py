@@ -9,6 +9,8 @@ from typing import Any, NoReturn
 
 # Modules of dft_hf.commands, in the order that --help lists them.
 COMMANDS = [
+    "convert",
+    "demo",
     "inspect",
 ]
 

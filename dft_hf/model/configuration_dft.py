@@ -1,12 +1,18 @@
 """The model's settings, and the rules that they must meet."""
 
+import copy
 import dataclasses
 import difflib
 import math
+import os
+import sys
 from typing import Any
 
 from transformers import PreTrainedConfig
 from transformers.activations import ACT2CLS
+
+# Raise this with any change after which an older release would misread a checkpoint.
+FORMAT_VERSION = 1
 
 _CHOICES = {
     "attention_scale": ("nominal", "lcm", "mean"),
@@ -28,6 +34,8 @@ _COUNTS = {
     "intermediate_size": 1,
     "num_channels": 1,
     "nominal_input_dim": 1,
+    "nominal_output_dim": 1,
+    "num_filters": 0,
     "ladder_width_per_value": 1,
     "max_position_embeddings": 1,
     "type_vocab_size": 0,
@@ -54,8 +62,15 @@ class DFTConfig(PreTrainedConfig):
         layer_width_ratios: For each layer, its output width as a multiple of the token's first width.
         num_channels: How many channels `token_channels` may name.
         nominal_input_dim: The size to which a token's values are projected before they are embedded.
+        num_filters: How many random filters describe a window. With 0 its embedding is linear in its values.
+        window_seconds: The extractor's window lengths, if each is to have embedding weights of its own.
+        nominal_output_dim: How many values a head writes for a token, before they are projected to its output dim.
+        quantiles: The levels that `DFTForPrediction` forecasts.
         time_scale: The seconds that count as one step of position.
         embedding_norm: Normalise text embeddings, as BERT does.
+        token_types_are_words: Look `token_type_ids` up among the words, as GPT-2 does.
+        decoder_vocab_size, decoder_layers: The sizes of an encoder-decoder's decoder; by default its encoder's.
+        decoder_start_token_id: What that decoder reads first; by default `bos_token_id`.
         use_pooler: Pass the first token through BERT's pooler, and classify from that.
         pooling: How a classifier without a pooler sums up the tokens.
         head_merge: Join heads end to end ("concat"), or add them ("sum", "weighted_sum").
@@ -66,6 +81,8 @@ class DFTConfig(PreTrainedConfig):
         norm_scope: Take the norm's statistics from one "token" or the whole "sequence".
         position_embedding_type: "learned" or "sinusoidal".
         resize_mode: "projection", or "zero" for the paper's baseline, which pads with zeros and truncates.
+        format_version: The layout of the checkpoint. A release refuses one that is newer than its own.
+        carry_code: Save the models' source beside the config, so that `trust_remote_code=True` loads it anywhere.
     """
 
     model_type = "dft"
@@ -91,12 +108,17 @@ class DFTConfig(PreTrainedConfig):
 
     num_channels: int = 1
     nominal_input_dim: int = 32
+    num_filters: int = 64
+    window_seconds: list[float] | None = None
     time_scale: float = 1.0
+    nominal_output_dim: int = 32
+    quantiles: list[float] = dataclasses.field(default_factory=lambda: [0.1, 0.5, 0.9])
 
     vocab_size: int | None = None
     max_position_embeddings: int = 512
     type_vocab_size: int = 0
     embedding_norm: bool = False
+    token_types_are_words: bool = False
     use_pooler: bool = False
     pad_token_id: int | None = None
     bos_token_id: int | None = None
@@ -106,6 +128,9 @@ class DFTConfig(PreTrainedConfig):
     is_decoder: bool = False
     add_cross_attention: bool = False
     use_cache: bool = True
+    decoder_vocab_size: int | None = None
+    decoder_layers: int | None = None
+    decoder_start_token_id: int | None = None
 
     head_merge: str = "concat"
     feed_forward: str = "token_wise"
@@ -115,6 +140,9 @@ class DFTConfig(PreTrainedConfig):
     norm_scope: str = "token"
     position_embedding_type: str = "learned"
     resize_mode: str = "projection"
+
+    format_version: int = FORMAT_VERSION
+    carry_code: bool = True
 
     def __post_init__(self, **kwargs: Any) -> None:
         super().__post_init__(**kwargs)
@@ -137,8 +165,52 @@ class DFTConfig(PreTrainedConfig):
         }
         return cls(**(literal | overrides))
 
+    def get_text_config(self, decoder: bool | None = None, encoder: bool | None = None) -> "DFTConfig":
+        """Return this config or, when asked for an encoder-decoder's decoder, a new one that describes it.
+
+        That decoder does without the settings that would show it the future, and without `layer_width_ratios`.
+        """
+        if not (self.is_encoder_decoder and decoder and not encoder):
+            return self
+        config = copy.deepcopy(self)
+        config.vocab_size = self.decoder_vocab_size or self.vocab_size
+        if config.vocab_size is None:
+            raise ValueError("An encoder-decoder writes text, so it needs a decoder_vocab_size or a vocab_size.")
+        config.num_hidden_layers = self.decoder_layers or self.num_hidden_layers
+        config.is_encoder_decoder, config.is_decoder, config.add_cross_attention = False, True, True
+        config.feed_forward, config.norm_scope, config.layer_width_ratios = "token_wise", "token", None
+        config.type_vocab_size = 0
+        return config
+
+    def save_pretrained(self, save_directory: str | os.PathLike, push_to_hub: bool = False, **kwargs: Any) -> None:
+        """Save the config and, with `carry_code`, the source of every model."""
+        # Transformers copies each file that this one imports, wherever the import stands, so this line brings them all.
+        from .auto_classes import refuse_to_overwrite, set_auto_map
+
+        # A subclass lives in its user's file, which is published only after their own `register_for_auto_class`.
+        carried = self.carry_code and type(self) is DFTConfig
+        if carried:
+            refuse_to_overwrite(save_directory)
+        set_auto_map(self, carried)
+        if type(self) is DFTConfig:
+            self._auto_class = "AutoConfig" if carried else None
+        super().save_pretrained(save_directory, push_to_hub, **kwargs)
+
+    def to_dict(self) -> dict[str, Any]:
+        # PEFT calls this just before it looks up its default targets. Adding ours now works in any order of imports,
+        # and for carried code, and costs those who do not use PEFT nothing.
+        defaults = getattr(sys.modules.get("peft.utils"), "TRANSFORMERS_MODELS_TO_LORA_TARGET_MODULES_MAPPING", {})
+        defaults.setdefault(self.model_type, ["query", "value"])
+        return super().to_dict()
+
     def check(self) -> None:
         """Raise `ValueError` if no model can have these settings."""
+        self._require("format_version", _is_count(self.format_version, 1), "a whole number of at least 1")
+        if self.format_version > FORMAT_VERSION:
+            raise ValueError(
+                f"This checkpoint has format version {self.format_version}, and this release of dft-hf reads versions "
+                f"up to {FORMAT_VERSION}. Upgrade dft-hf."
+            )
         self._check_fields()
         if self.hidden_size % self.num_attention_heads:
             raise ValueError(
@@ -167,7 +239,22 @@ class DFTConfig(PreTrainedConfig):
         for name in _PROBABILITIES:
             value = getattr(self, name)
             self._require(name, value == 0 or (_is_positive(value) and value < 1), "at least 0 and below 1")
-        self._require("vocab_size", self.vocab_size is None or _is_count(self.vocab_size, 1), "positive, or None")
+        for name in ("vocab_size", "decoder_vocab_size", "decoder_layers"):
+            self._require(name, getattr(self, name) is None or _is_count(getattr(self, name), 1), "positive, or None")
+        if (lengths := self.window_seconds) is not None:
+            self._require(
+                "window_seconds",
+                isinstance(lengths, list | tuple) and len(lengths) > 0 and all(map(_is_positive, lengths)),
+                "a list of positive numbers, or None",
+            )
+        self._require(
+            "quantiles",
+            isinstance(self.quantiles, list | tuple)
+            and len(self.quantiles) > 0
+            and all(_is_positive(level) and level < 1 for level in self.quantiles)
+            and list(self.quantiles) == sorted(set(self.quantiles)),
+            "a rising list of levels above 0 and below 1",
+        )
         if (rungs := self.ladder_widths) is not None:
             self._require(
                 "ladder_widths",

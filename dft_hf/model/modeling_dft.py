@@ -24,7 +24,7 @@ from .inputs import (
     read_integers,
     read_mask,
 )
-from .key_cache import append_widths, open_cache, past_widths
+from .key_cache import append_widths, open_cache, past_widths, self_attention_cache
 from .layer import DFTLayer
 from .layout import Layout
 from .linear import LinearEngine
@@ -276,4 +276,7 @@ class DFTModel(DFTPreTrainedModel):
             self._folds.refresh()
         linear = LinearEngine(RESIZERS[self.config.resize_mode], None if torch.is_grad_enabled() else self._folds)
         keys = Layout(np.concatenate([past, widths], axis=1), layout.device) if past.size else layout
+        if cache is not None and memory is not None and max(memory.widths) > self.config.hidden_size:
+            # The cache cannot hold the keys of an encoder's tokens this wide, so each step computes them anew.
+            cache = self_attention_cache(cache)
         return Step(self.config, linear, layout, keys, memory, cache, record)

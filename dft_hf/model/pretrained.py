@@ -3,6 +3,7 @@
 from typing import Any
 
 import torch
+from safetensors import SafetensorError
 from torch import nn
 from transformers import PreTrainedModel
 from transformers import initialization as init
@@ -10,6 +11,10 @@ from transformers import initialization as init
 from .configuration_dft import DFTConfig
 from .feed_forward import TokenMixer
 from .head_merges import WeightedSumHeads
+from .inputs import MAX_WIDTH
+from .load_checks import check_names, check_shapes
+from .signal_embedding import GroupedLinear
+from .window_features import WindowFeatures
 
 
 class DFTPreTrainedModel(PreTrainedModel):
@@ -28,6 +33,68 @@ class DFTPreTrainedModel(PreTrainedModel):
         if config.vocab_size is not None:
             self.main_input_name = "input_ids"
 
+    @classmethod
+    def from_pretrained(
+        cls,
+        pretrained_model_name_or_path: Any,
+        *model_args: Any,
+        strict: bool = True,
+        ignore_mismatched_sizes: bool = False,
+        output_loading_info: bool = False,
+        **kwargs: Any,
+    ) -> Any:
+        """Load as `PreTrainedModel.from_pretrained` does, but raise where that would leave part of the model random.
+
+        A new head on a pretrained body is no fault, and Transformers reports its weights as missing.
+
+        Args:
+            strict: False accepts any missing or unused weights, such as after a change of `num_hidden_layers`.
+        """
+        source = pretrained_model_name_or_path or "The state dict"
+        try:
+            model, report = super().from_pretrained(
+                pretrained_model_name_or_path,
+                *model_args,
+                ignore_mismatched_sizes=True,
+                output_loading_info=True,
+                **kwargs,
+            )
+        except SafetensorError as error:
+            raise OSError(f"The weights in {source} are truncated or damaged ({error}). Fetch them again.") from error
+        if not ignore_mismatched_sizes:
+            check_shapes(model, report, source)
+        if strict:
+            check_names(model, report, source)
+        return (model, report) if output_loading_info else model
+
+    @classmethod
+    def register_for_auto_class(cls, auto_class: Any = "AutoModel") -> None:
+        """Have a user's subclass save its own file. The config saves the code of this package's models."""
+        if cls.__module__.rpartition(".")[0] != __package__:
+            super().register_for_auto_class(auto_class)
+
+    def set_token_widths(self, table: Any) -> None:
+        """Give each token id a width, in a table of the shape [vocab_size] that is saved with the weights.
+
+        An encoder-decoder sets both of its tables. For one alone, call this on `get_encoder()` or `get_decoder()`.
+        """
+        table = torch.as_tensor(table)
+        targets = [buffer for name, buffer in self.named_buffers() if name.rpartition(".")[2] == "token_widths"]
+        if not targets:
+            raise ValueError("A table of widths is for text, and this model reads signals. See width_policy.")
+        for target in targets:
+            if table.shape != target.shape or table.is_floating_point():
+                raise ValueError(
+                    f"The table must hold one whole number for each of the {len(target)} token ids, "
+                    f"but is {table.dtype} of the shape {list(table.shape)}."
+                )
+        if table.min() < 1 or int(table.max()) > MAX_WIDTH:
+            raise ValueError(
+                f"Widths must be from 1 to {MAX_WIDTH:,}, but the table holds {int(table.min())} to {int(table.max())}."
+            )
+        for target in targets:
+            target.copy_(table)
+
     @torch.no_grad()
     def _init_weights(self, module: nn.Module) -> None:
         super()._init_weights(module)
@@ -36,3 +103,7 @@ class DFTPreTrainedModel(PreTrainedModel):
             init.zeros_(module.bias)
         elif isinstance(module, WeightedSumHeads):
             init.zeros_(module.logits)
+        elif isinstance(module, GroupedLinear):
+            init.normal_(module.weight, std=self.config.initializer_range)
+        elif isinstance(module, WindowFeatures):
+            module.reset_buffers()

@@ -11,6 +11,7 @@ from .losses import sequence_loss
 from .modeling_dft import DFTModel
 from .pooling import pool, pooled_size
 from .pretrained import DFTPreTrainedModel
+from .text_arguments import text_argument_order
 
 
 class DFTForSequenceClassification(DFTPreTrainedModel):
@@ -24,6 +25,7 @@ class DFTForSequenceClassification(DFTPreTrainedModel):
         self.classifier = nn.Linear(pooled_size(config), config.num_labels)
         self.post_init()
 
+    @text_argument_order
     @can_return_tuple
     def forward(
         self,
@@ -58,7 +60,12 @@ class DFTForSequenceClassification(DFTPreTrainedModel):
         )
         pooled = output.pooler_output
         if pooled is None:
-            pooled = pool(output.last_hidden_state, output.hidden_dims > 0, self.config.pooling)
+            present = output.hidden_dims > 0
+            if self.config.pooling == "last" and input_ids is not None and self.config.pad_token_id is not None:
+                # As in GPT-2, padding is skipped even where no mask marks it.
+                words = present & (input_ids != self.config.pad_token_id).to(present.device)
+                present = words.where(words.any(1, keepdim=True), present)
+            pooled = pool(output.last_hidden_state, present, self.config.pooling)
         logits = self.classifier(self.dropout(pooled))
         return SequenceClassifierOutput(
             loss=None if labels is None else sequence_loss(self.config, logits, labels, num_items_in_batch),

@@ -39,12 +39,17 @@ class TextEmbedding(nn.Module):
         def packed(ids: np.ndarray) -> Tensor:
             return torch.from_numpy(ids[layout.samples, layout.slots]).to(x.device)
 
+        types = np.zeros(layout.shape, dtype=np.int64)
+        if token_type_ids is not None:
+            types = read_integers(token_type_ids, layout.shape, "token_type_ids")
         if self.token_type is not None:
-            types = np.zeros(layout.shape, dtype=np.int64)
-            if token_type_ids is not None:
-                types = read_integers(token_type_ids, layout.shape, "token_type_ids")
-                check_range(types, layout.present, "token_type_ids", "type_vocab_size", self.config.type_vocab_size)
+            check_range(types, layout.present, "token_type_ids", "type_vocab_size", self.config.type_vocab_size)
             x = x + self.token_type(packed(types))
+        elif self.config.token_types_are_words and token_type_ids is not None:
+            check_range(types, layout.present, "token_type_ids", "vocab_size", self.config.vocab_size or 0)
+            x = x + self.word(packed(types))
+        elif types[layout.present].any():
+            raise ValueError("token_type_ids holds several types, but type_vocab_size is 0. Set it, or leave them out.")
 
         if position_ids is None:
             positions = layout.present.cumsum(1) - 1 + past_counts[:, None]

@@ -8,6 +8,7 @@ import torch
 # The model's limits on one sample. They stand here too because this folder travels without the model's.
 MAX_TOKENS = 2**17
 MAX_VALUES = 2**24
+NO_TOKEN = -100
 
 
 def to_numbers(data: Any, what: str) -> np.ndarray:

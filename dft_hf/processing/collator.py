@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 import torch
 
-from .arrays import check_not_infinite, check_size, to_numbers
+from .arrays import NO_TOKEN, check_not_infinite, check_size, to_numbers
+from .word_masking import mask_words
 
-NO_TOKEN = -100
-_INTEGER_FIELDS = ("token_dims", "token_channels", "hidden_dims", "input_ids", "token_type_ids", "position_ids")
+_PADDED_WITH_NO_TOKEN = ("labels", "label_values", "input_ids", "decoder_input_ids")
+_ID_FIELDS = ("token_channels", "input_ids", "token_type_ids", "position_ids")
+_INTEGER_FIELDS = ("token_dims", "hidden_dims", "output_dims", *_ID_FIELDS)
 _TOKEN_FIELDS = (*_INTEGER_FIELDS, "token_starts", "token_durations", "attention_mask")
 
 
@@ -20,12 +22,26 @@ class DFTDataCollator:
 
     An example has flat `input_values` with `token_dims`, or `input_values` as a list of tokens, or `input_ids`.
     Its other numeric fields are batched too, and `label` becomes `labels`. Labels and ids are padded with -100, and
-    all else with 0.
+    all else with 0. An example with `label_values`, the targets of its output tokens, gets `labels` that mark the
+    tokens with a target.
+
+    Args:
+        tokenizer: Needed only for masking.
+        mlm_probability: Hide this share of the words, and make `labels` of them, for `DFTForMaskedLM`.
 
     >>> batch = DFTDataCollator()([{"input_values": [[1, 2], [3]]}, {"input_values": [[4]]}])
     >>> batch["input_values"].tolist(), batch["token_dims"].tolist()
     ([[1.0, 2.0, 3.0], [4.0, 0.0, 0.0]], [[2, 1], [1, 0]])
     """
+
+    tokenizer: Any = None
+    mlm_probability: float = 0.0
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.mlm_probability <= 1:
+            raise ValueError(f"mlm_probability must be from 0 to 1, but is {self.mlm_probability}.")
+        if self.mlm_probability and getattr(self.tokenizer, "mask_token_id", None) is None:
+            raise ValueError("mlm_probability needs a tokenizer that has a mask token.")
 
     def __call__(self, examples: Sequence[Mapping[str, Any]]) -> dict[str, torch.Tensor]:
         if isinstance(examples, Mapping) or len(examples) == 0:
@@ -34,7 +50,8 @@ class DFTDataCollator:
         for index, row in enumerate(rows):
             if different := row.keys() ^ rows[0].keys():
                 raise ValueError(f"Only one of sample 0 and sample {index} has {', '.join(sorted(different))}.")
-        return {name: _pad([row[name] for row in rows], name) for name in rows[0]}
+        batch = {name: _pad([row[name] for row in rows], name) for name in rows[0]}
+        return mask_words(batch, self.tokenizer, self.mlm_probability) if self.mlm_probability else batch
 
 
 def _read(example: Mapping[str, Any], sample: str) -> dict[str, np.ndarray]:
@@ -49,7 +66,7 @@ def _read(example: Mapping[str, Any], sample: str) -> dict[str, np.ndarray]:
             row[name] = to_numbers(value, f"{name} of {sample}")
         except ValueError:
             # Other columns may hold text, such as a file name, which no model reads.
-            if name in _TOKEN_FIELDS or name == "labels":
+            if name in _TOKEN_FIELDS or name in _PADDED_WITH_NO_TOKEN or name.startswith("decoder_"):
                 raise
 
     tokens = row["input_ids" if "input_ids" in row else "token_dims"].size
@@ -68,6 +85,8 @@ def _read(example: Mapping[str, Any], sample: str) -> dict[str, np.ndarray]:
     dims = row.get("token_dims", np.ones(tokens))
     if not ((dims > 0) & (row.get("input_ids", 0) != NO_TOKEN)).any():
         raise ValueError(f"{sample.capitalize()} is empty: it has no token.")
+    if "label_values" in row:
+        _mark_targets(row, row.get("output_dims", dims).astype(np.int64).clip(min=0), sample)
     return row
 
 
@@ -111,6 +130,17 @@ def _check_dims(row: dict[str, np.ndarray], sample: str) -> None:
         raise ValueError(f"token_dims of {sample} add up to {total:.0f}, but its input_values holds {size} values.")
 
 
+def _mark_targets(row: dict[str, np.ndarray], dims: np.ndarray, sample: str) -> None:
+    targets = row["label_values"] = row["label_values"].astype(np.float32, copy=False)
+    if targets.shape != (dims.sum(),):
+        raise ValueError(
+            f"label_values of {sample} must hold a target or NaN for each of its {dims.sum()} output values, "
+            f"but has the shape {list(targets.shape)}."
+        )
+    known = np.bincount(np.repeat(np.arange(len(dims)), dims)[~np.isnan(targets)], minlength=len(dims))
+    row.setdefault("labels", np.where(known > 0, 1, NO_TOKEN))
+
+
 def _drop_masked(row: dict[str, np.ndarray], keep: np.ndarray) -> None:
     if "input_values" in row:
         row["input_values"] = row["input_values"][np.repeat(keep, row["token_dims"])]
@@ -131,7 +161,7 @@ def _pad(arrays: list[np.ndarray], name: str) -> torch.Tensor:
     if arrays[0].ndim == 0:
         return torch.from_numpy(np.array(arrays, dtype=dtype))
     shape = (len(arrays), max(map(len, arrays)), *arrays[0].shape[1:])
-    batch = np.full(shape, NO_TOKEN if name in ("labels", "input_ids") else 0, dtype=dtype)
+    batch = np.full(shape, NO_TOKEN if name in _PADDED_WITH_NO_TOKEN else 0, dtype=dtype)
     for target, array in zip(batch, arrays, strict=True):
         target[: len(array)] = array
     return torch.from_numpy(batch)
