@@ -1,21 +1,23 @@
 """Recordings to tokens. Units and rates end here."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+import operator
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 from transformers import BatchFeature
-from transformers.feature_extraction_utils import FeatureExtractionMixin
 
 from .arrays import check_not_infinite, check_size, to_numbers
 from .collator import DFTDataCollator
-from .windows import count_windows, cut, plan_windows
+from .forecasts import ForecastMethods
+from .gaps import GapMethods
+from .recordings import Example, Rates, check_has_values, each_recording, has_channels, is_many, read_rate
+from .saved_settings import SavedSettings
+from .windows import Windows, count_windows, cut, plan_windows, positions
 
-Rates = float | Mapping[str, float]
 
-
-class DFTFeatureExtractor(FeatureExtractionMixin):
+class DFTFeatureExtractor(GapMethods, ForecastMethods, SavedSettings):
     """Cuts named channels, each with its own rate and length, into tokens: one for each window of each channel.
 
     Args:
@@ -23,6 +25,7 @@ class DFTFeatureExtractor(FeatureExtractionMixin):
         window_seconds: The length of a window, or several lengths.
         overlap: The share of a window that the next one covers again, from 0 to below 1.
         mean, std: For each channel, what to subtract and divide by. `fit` sets them.
+        full_windows: Where the last window would be short, start it earlier, so that it ends with the channel.
 
     >>> extractor = DFTFeatureExtractor(channels=["ecg", "spo2"], window_seconds=1.0)
     >>> example = extractor({"ecg": np.zeros(500), "spo2": [97, 98]}, sampling_rate={"ecg": 250, "spo2": 1})
@@ -42,6 +45,7 @@ class DFTFeatureExtractor(FeatureExtractionMixin):
         overlap: float = 0.0,
         mean: Sequence[float] | None = None,
         std: Sequence[float] | None = None,
+        full_windows: bool = False,
         **kwargs: Any,
     ) -> None:
         super().__init__(**kwargs)
@@ -56,6 +60,7 @@ class DFTFeatureExtractor(FeatureExtractionMixin):
         self.channels = [str(name) for name in names]
         self.window_seconds: float | list[float] = lengths.tolist()
         self.overlap = float(overlap)
+        self.full_windows = bool(full_windows)
         self.mean = self._per_channel(mean, "mean", above=-math.inf)
         self.std = self._per_channel(std, "std", above=0)
 
@@ -73,15 +78,8 @@ class DFTFeatureExtractor(FeatureExtractionMixin):
         """
         if return_tensors not in (None, "pt"):
             raise ValueError(f'return_tensors must be "pt" or None, but is {return_tensors!r}.')
-        many = isinstance(recording, list | tuple) and len(recording) > 0 and _is_recording(recording[0])
-        if not many:
-            examples = [self._extract(recording, sampling_rate, "the recording")]
-        else:
-            listed = isinstance(sampling_rate, list | tuple) or np.ndim(sampling_rate) > 0  # type: ignore[arg-type]
-            rates: Any = sampling_rate if listed else [sampling_rate] * len(recording)
-            if len(rates) != len(recording):
-                raise ValueError(f"There are {len(recording)} recordings, but {len(rates)} sampling rates.")
-            examples = [self._extract(one, rates[index], f"sample {index}") for index, one in enumerate(recording)]
+        many = is_many(recording)
+        examples = [self._extract(*one) for one in each_recording(recording, sampling_rate)]
         if return_tensors:
             return BatchFeature(DFTDataCollator()(examples))
         return {name: [example[name] for example in examples] for name in examples[0]} if many else examples[0]
@@ -89,7 +87,7 @@ class DFTFeatureExtractor(FeatureExtractionMixin):
     def fit(self, recordings: Iterable[Any]) -> "DFTFeatureExtractor":
         """Set each channel's mean and deviation from training recordings. A constant or absent one keeps scale 1."""
         count, mean, squares = np.zeros((3, len(self.channels)))
-        for index, recording in enumerate([recordings] if hasattr(recordings, "keys") else recordings):
+        for index, recording in enumerate([recordings] if has_channels(recordings) else recordings):
             for channel, values in self._read(recording, f"sample {index}").items():
                 check_not_infinite(values, f"Channel {self.channels[channel]!r} of sample {index}")
                 values = values[~np.isnan(values)].astype(np.float64)
@@ -116,7 +114,7 @@ class DFTFeatureExtractor(FeatureExtractionMixin):
 
     def _read(self, recording: Any, sample: str) -> dict[int, np.ndarray]:
         """Return the channels that hold samples, by id, in the order of their ids."""
-        if not hasattr(recording, "keys"):
+        if not has_channels(recording):
             if len(self.channels) > 1:
                 raise ValueError(f"Give {sample} as a dict from channel name to values. Known: {self.channels}.")
             recording = {self.channels[0]: recording}
@@ -129,7 +127,7 @@ class DFTFeatureExtractor(FeatureExtractionMixin):
             if data is None:
                 continue
             what = f"Channel {name!r} of {sample}"
-            check_size(0, len(data) if isinstance(data, Sequence) else 0, what)
+            check_size(0, operator.length_hint(data) if getattr(data, "ndim", 1) else 0, what)
             values = to_numbers(data, what)
             if values.ndim != 1:
                 raise ValueError(f"{what} must be 1-D, but has the shape {list(values.shape)}.")
@@ -137,44 +135,52 @@ class DFTFeatureExtractor(FeatureExtractionMixin):
                 found[ids[name]] = values
         return dict(sorted(found.items()))
 
-    def _extract(self, recording: Any, sampling_rate: Any, sample: str) -> dict[str, np.ndarray]:
+    def _read_with_rates(
+        self, recording: Any, sampling_rate: Any, sample: str
+    ) -> tuple[dict[int, np.ndarray], dict[int, float]]:
         channels = self._read(recording, sample)
-        rates = {channel: _rate(sampling_rate, self.channels[channel], sample) for channel in channels}
-        lengths = tuple(np.atleast_1d(self.window_seconds).tolist())
+        for channel, values in channels.items():
+            check_not_infinite(values, f"Channel {self.channels[channel]!r} of {sample}")
+        return channels, {channel: read_rate(sampling_rate, self.channels[channel], sample) for channel in channels}
+
+    def _lengths(self) -> tuple[float, ...]:
+        return tuple(np.atleast_1d(self.window_seconds).tolist())
+
+    def _plan(self, samples: int, rate: float) -> Windows:
+        return plan_windows(samples, rate, self._lengths(), self.overlap, self.full_windows)
+
+    def _normalise(self, values: np.ndarray, channel: int, sample: str) -> np.ndarray:
+        mean, std = self.mean[channel] if self.mean else 0.0, self.std[channel] if self.std else 1.0
+        values = (values.astype(np.float64) - mean) / std
+        if (np.abs(values) > np.finfo(np.float32).max).any():
+            what = f"Channel {self.channels[channel]!r} of {sample}"
+            raise ValueError(f"{what} holds values too large for float32. Call fit to normalise them.")
+        return values
+
+    def _to_physical(self, values: np.ndarray, channel: int) -> np.ndarray:
+        return values * (self.std[channel] if self.std else 1.0) + (self.mean[channel] if self.mean else 0.0)
+
+    def _extract(self, recording: Any, sampling_rate: Any, sample: str) -> Example:
+        return self._tokenize(*self._read_with_rates(recording, sampling_rate, sample), sample)
+
+    def _tokenize(
+        self, channels: dict[int, np.ndarray], rates: dict[int, float], sample: str, keep_gaps: bool = False
+    ) -> Example:
+        """Cut channels into tokens. With `keep_gaps`, NaN stays in them, for a model that is to replace it."""
+        lengths = self._lengths()
         sizes = [(len(values), rates[channel]) for channel, values in channels.items()]
         tokens = sum(count_windows(*size, seconds, self.overlap) for size in sizes for seconds in lengths)
         check_size(tokens, 0, sample.capitalize())
-        plans = [plan_windows(*size, lengths, self.overlap) for size in sizes]
+        plans = [self._plan(*size) for size in sizes]
         check_size(0, sum(int(plan.dims.sum()) for plan in plans), sample.capitalize())
 
         parts = []
         for (channel, values), plan in zip(channels.items(), plans, strict=True):
-            what = f"Channel {self.channels[channel]!r} of {sample}"
-            check_not_infinite(values, what)
-            mean, std = self.mean[channel] if self.mean else 0.0, self.std[channel] if self.std else 1.0
-            values, plan = cut((values.astype(np.float64) - mean) / std, plan)
-            if np.abs(values).max(initial=0) > np.finfo(np.float32).max:
-                raise ValueError(f"{what} holds values too large for float32. Call fit to normalise them.")
+            values = self._normalise(values, channel, sample)
+            values, plan = (values[positions(plan)], plan) if keep_gaps else cut(values, plan)
             parts.append((values, plan.dims, np.full(len(plan.dims), channel), plan.starts, plan.durations))
         if not any(len(part[0]) for part in parts):
-            raise ValueError(f"{sample.capitalize()} is empty: no channel holds a value that is not NaN.")
+            check_has_values([], sample)
         dtypes = (np.float32, np.int64, np.int64, np.float32, np.float32)
         columns = zip(self.model_input_names, zip(*parts, strict=True), dtypes, strict=True)
         return {name: np.concatenate(column, dtype=dtype) for name, column, dtype in columns}
-
-
-def _is_recording(item: Any) -> bool:
-    return hasattr(item, "keys") or isinstance(item, list | tuple) or getattr(item, "ndim", 0) > 0
-
-
-def _rate(sampling_rate: Any, name: str, sample: str) -> float:
-    given = sampling_rate.get(name) if isinstance(sampling_rate, Mapping) else sampling_rate
-    if given is None:
-        raise ValueError(f"sampling_rate gives no rate for channel {name!r} of {sample}.")
-    try:
-        rate = math.nan if isinstance(given, str | bool) else float(given)
-    except (TypeError, ValueError):
-        rate = math.nan
-    if not 0 < rate < math.inf:
-        raise ValueError(f"The rate of channel {name!r} of {sample} must be a positive number, but is {given!r}.")
-    return rate

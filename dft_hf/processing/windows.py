@@ -25,11 +25,17 @@ def count_windows(samples: int, rate: float, seconds: float, overlap: float) -> 
     return math.ceil(steps) + 1 if steps < 2**53 else steps
 
 
+def first_samples(times: np.ndarray, rate: float, samples: float) -> np.ndarray:
+    """Return the index of the first sample at or after each time, or `samples` if there is none."""
+    return np.ceil(np.minimum(times * rate, samples) - _EDGE).astype(np.int64)
+
+
 @lru_cache(maxsize=256)
-def plan_windows(samples: int, rate: float, lengths: tuple[float, ...], overlap: float) -> Windows:
+def plan_windows(samples: int, rate: float, lengths: tuple[float, ...], overlap: float, full: bool = False) -> Windows:
     """Plan the windows of each length. A window holds the samples whose time falls in it; one with none is left out.
 
     Each edge is computed from its own time, so a rate that gives no whole number of samples a window does not drift.
+    With `full`, a last window that would be short starts earlier instead.
 
     >>> plan_windows(50, 12.5, (1.0,), 0.0).dims.tolist()
     [13, 12, 13, 12]
@@ -37,20 +43,28 @@ def plan_windows(samples: int, rate: float, lengths: tuple[float, ...], overlap:
     counts = [int(count_windows(samples, rate, seconds, overlap)) for seconds in lengths]
     seconds = np.repeat(lengths, counts)
     starts = np.concatenate([np.arange(count) for count in counts]) * (seconds * (1 - overlap))
-    firsts, ends = (np.ceil(np.minimum(t * rate, samples) - _EDGE).astype(np.int64) for t in (starts, starts + seconds))
+    if full:
+        starts = np.minimum(starts, np.maximum(samples / rate - seconds, 0))
+    firsts, ends = (first_samples(times, rate, samples) for times in (starts, starts + seconds))
     held = ends > firsts
     return Windows(
         firsts[held], (ends - firsts)[held], starts[held], np.minimum(seconds, samples / rate - starts)[held]
     )
 
 
+def positions(windows: Windows) -> np.ndarray:
+    """Return the index in its channel of each of the windows' values, end to end."""
+    offsets = windows.dims.cumsum() - windows.dims
+    return np.repeat(windows.firsts - offsets, windows.dims) + np.arange(windows.dims.sum())
+
+
 def cut(values: np.ndarray, windows: Windows) -> tuple[np.ndarray, Windows]:
     """Return the windows' values end to end. NaN becomes its window's mean, and a window of only NaN is dropped."""
-    offsets = windows.dims.cumsum() - windows.dims
-    values = values[np.repeat(windows.firsts - offsets, windows.dims) + np.arange(windows.dims.sum())]
+    values = values[positions(windows)]
     missing = np.isnan(values)
     if not missing.any():
         return values, windows
+    offsets = windows.dims.cumsum() - windows.dims
     observed = np.add.reduceat(~missing, offsets, dtype=np.int64)
     means = np.add.reduceat(np.where(missing, 0, values), offsets) / np.maximum(observed, 1)
     values = np.where(missing, np.repeat(means, windows.dims), values)
