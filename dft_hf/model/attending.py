@@ -13,7 +13,7 @@ from .projection import projection_matrix
 from .resizing import Projection
 
 # Keys are projected for several passes in one product, up to this many values a head.
-_KEY_COLUMNS = 256
+_KEY_COLUMNS = 128
 
 
 def keys_by_pass(

@@ -1,0 +1,44 @@
+"""Timing and memory measurement, shared by the speed benchmarks."""
+
+import statistics
+import time
+from collections.abc import Callable, Sequence
+
+from torch.profiler import ProfilerActivity, profile
+
+Job = Callable[[], object]
+
+
+def median_seconds(jobs: Sequence[Job], rounds: int) -> list[float]:
+    """Time the jobs in turn, after a warm-up, so that a busy machine slows them alike."""
+    times: list[list[float]] = [[] for _ in jobs]
+    for _ in range(rounds + 1):
+        for job, record in zip(jobs, times, strict=True):
+            start = time.perf_counter()
+            job()
+            record.append(time.perf_counter() - start)
+    return [statistics.median(record[1:]) for record in times]
+
+
+def peak_megabytes(job: Job) -> float:
+    """The most tensor memory that a job holds at once, beyond what was allocated before it."""
+    with profile(activities=[ProfilerActivity.CPU], profile_memory=True) as profiler:
+        job()
+    events = [event for event in profiler.profiler.kineto_results.events() if event.name() == "[memory]"]
+    held = peak = 0
+    for event in sorted(events, key=lambda event: event.start_ns()):
+        held += event.nbytes()
+        peak = max(peak, held)
+    return peak / 2**20
+
+
+def print_row(*cells: object) -> None:
+    print(
+        "| " + " | ".join(f"{cell:.2f}" if isinstance(cell, float) else str(cell) for cell in cells) + " |", flush=True
+    )
+
+
+def print_header(*names: str) -> None:
+    print()
+    print_row(*names)
+    print("|" + "---|" * len(names))
