@@ -1,0 +1,70 @@
+"""Settings that follow from the training data's size and shape, by one rule for all data."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..model.configuration_dft import DFTConfig
+from ..processing.feature_extraction_dft import DFTFeatureExtractor
+from ..readers import Recording
+
+BATCH_SIZE = 32
+# Windows overlap by half if that leaves a typical recording at most this many tokens.
+_TOKENS_WITH_OVERLAP = 64
+
+
+def pick_extractor(
+    recordings: Sequence[Recording], window_seconds: float | Sequence[float] | None = None
+) -> DFTFeatureExtractor:
+    """Return an extractor for the recordings' channels, fitted to them.
+
+    Unless `window_seconds` is given, the shortest window holds up to 64 samples of the fastest channel (up to 256 in
+    long recordings), each next one is four times as long, and the last holds a whole recording.
+    """
+    names = list(dict.fromkeys(name for recording in recordings for name in recording.channels))
+    channels = [recording.channels for recording in recordings]
+    fitted = DFTFeatureExtractor(names).fit(channels)
+    rate, duration = _typical(recordings)
+    if window_seconds is None:
+        samples = max(round(rate * duration), 1)
+        pieces = max(math.ceil(samples / np.clip(samples / 24, 64, 256)), 2)
+        lengths = [max(math.ceil(samples / pieces), 4) / rate]
+        while 4 * lengths[-1] < 0.7 * duration:
+            lengths.append(4 * lengths[-1])
+        # The margin keeps a stretched recording in one window.
+        whole = 1.5 * max(recording.duration for recording in recordings)
+        window_seconds = [*(length for length in lengths if length < duration), whole]
+    extractor = DFTFeatureExtractor(names, window_seconds, mean=fitted.mean, std=fitted.std, full_windows=True)
+    tokens = len(names) * np.maximum(2 * duration / np.array(extractor.window_seconds) - 1, 1).sum()
+    extractor.overlap = 0.5 if tokens <= _TOKENS_WITH_OVERLAP and len(names) < 4 else 0.0
+    return extractor
+
+
+def pick_config(extractor: DFTFeatureExtractor, recordings: Sequence[Recording], **overrides: Any) -> DFTConfig:
+    """Return a config whose nominal input dim loses nothing of the shortest window. Keywords override it."""
+    lengths = sorted(set(np.atleast_1d(extractor.window_seconds).tolist()))
+    rate, duration = _typical(recordings)
+    dim = max(round(min(lengths[0], duration) * rate), 1)
+    settings = {
+        "num_channels": len(extractor.channels),
+        # A short window is repeated up to a size that the filters fit in, which loses nothing.
+        "nominal_input_dim": min(dim * math.ceil(24 / dim), 256),
+        "window_seconds": lengths,
+        "time_scale": lengths[0],
+        "pooling": "mean_max",
+    }
+    return DFTConfig(**(settings | overrides))
+
+
+def pick_steps(recordings: int) -> int:
+    """Sixty passes over the data, within limits that suit a CPU."""
+    return int(np.clip(60 * recordings // BATCH_SIZE, 400, 2000))
+
+
+def _typical(recordings: Sequence[Recording]) -> tuple[float, float]:
+    """Return the median rate of the fastest channel, and the median duration."""
+    rates = [max(recording.rates[name] for name in recording.channels) for recording in recordings]
+    durations = [recording.duration for recording in recordings]
+    return float(np.quantile(rates, 0.5, method="higher")), float(np.quantile(durations, 0.5, method="higher"))
