@@ -91,7 +91,7 @@ def _extreme(pick: np.ufunc, arrays: list[np.ndarray]) -> float:
 
 
 def _as_text(summary: dict[str, Any]) -> str:
-    rows = [("channel", "rate (Hz)", "samples", "duration", "missing", "min", "max", "unit")]
+    rows: list[tuple[str, ...]] = [("channel", "rate (Hz)", "samples", "duration", "missing", "min", "max", "unit")]
     for channel in summary["channels"]:
         extremes = ("-" if channel[key] is None else f"{channel[key]:.5g}" for key in ("min", "max"))
         missing = "<0.1%" if 0 < channel["missing"] < 0.001 else f"{channel['missing']:.1%}"

@@ -12,6 +12,8 @@ import numpy as np
 # Estimates use at most this many rows, so that they take no memory to speak of.
 _SAMPLE_ROWS = 20_000
 _WINDOW_ROWS = 32
+# What stamps are commonly rounded to. The system clock of Windows ticks 64 times a second.
+_CLOCK_TICKS = (1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 1 / 64, 0.1, 1.0)
 
 
 @dataclass
@@ -67,37 +69,51 @@ def fit_grid(times: np.ndarray) -> Grid | None:
     some = steps[_some(len(steps))]
     moving = some[some > 0] if some.any() else steps[steps > 0]
     tick = float(np.quantile(moving, 0.5, method="lower"))
-    rows_per_tick = len(some) / max(np.count_nonzero(some), 1)
+    rows_per_tick = len(some) / max(int(np.count_nonzero(some)), 1)
     window = max(_WINDOW_ROWS, math.ceil(2 * rows_per_tick))
     suspects = np.flatnonzero(steps > 1.5 * tick) + 1
-    coarse = rows_per_tick > 1.02
     # A coarse clock is right only on the row where it has just ticked, and not on the first row after a gap.
     anchors = np.flatnonzero((steps > 0) & (steps <= 1.5 * tick)) + 1 if rows_per_tick > 1.5 else np.empty(0, int)
     anchors = anchors[_some(len(anchors))] if len(anchors) > 1 else _some(len(times))
     del steps
 
-    whole_steps = not coarse and np.mean(np.abs(some / tick - np.maximum(np.rint(some / tick), 1)) < 0.2) > 0.98
-    if whole_steps and not _is_rounded(times, tick):
-        period = float(np.mean(moving[moving < 1.5 * tick], dtype=np.float64))
-    else:
-        period = _period_over_spans(times, min(2 * window, max(1, len(times) // 4))) or tick / rows_per_tick
-    for _ in range(2):
-        grid = _find_gaps(times, suspects, period, window)
-        runs = np.searchsorted(grid.run_rows, anchors, side="right")
-        period = _slope(anchors, times[anchors], runs) or period
-    grid = _find_gaps(times, suspects, period, window)
+    # The usual step is the period if samples are lost now and then. A longer span gives it if the stamps are rough.
+    guesses = [_period_over_spans(times, min(2 * window, max(1, len(times) // 4))) or tick / rows_per_tick]
+    if rows_per_tick < 1.1 and not _is_rounded(times, tick):
+        guesses.append(float(np.mean(moving[np.abs(moving / tick - 1) < 0.5], dtype=np.float64)))
+    grids = sorted((_refine(times, guess, suspects, anchors, window) for guess in guesses), key=lambda g: g.length)
+    # More gaps always fit a little better, so they must fit much better.
+    grid = grids[-1] if grids[-1].jitter < 0.7 * grids[0].jitter else grids[0]
 
+    return grid if _is_steady(grid, tick) else None
+
+
+def _is_steady(grid: Grid, tick: float) -> bool:
+    runs = np.diff(grid.run_rows)
+    # Rows that arrive in packets look like short runs of a very fast clock.
+    if len(runs) >= 5 and np.median(runs) < 50 and np.median(np.diff(grid.run_slots) / runs) > 3:
+        return False
+    # With enough gaps any times come near a grid, so then they must be nearer.
+    if len(runs) >= max(5, 0.05 * grid.rows):
+        return grid.jitter * grid.rate < 0.5
+    # A real oscillator wanders by some parts in a million.
+    return grid.jitter <= max(1.5 / grid.rate, tick, 2e-5 * grid.rows / grid.rate)
+
+
+def _refine(times: np.ndarray, period: float, suspects: np.ndarray, anchors: np.ndarray, window: int) -> Grid:
+    """Find the gaps from the period and the period from the gaps, in turn."""
+    grid = _find_gaps(times, suspects, period, window)
+    for _ in range(3):
+        previous = period
+        period = _slope(anchors, times[anchors], np.searchsorted(grid.run_rows, anchors, side="right")) or period
+        if abs(period / previous - 1) * max(window, grid.length - grid.rows) < 0.01:
+            break
+        grid = _find_gaps(times, suspects, period, window)
     slots = grid.slots(anchors)
     period = _slope(slots, times[anchors], np.zeros_like(slots)) or period
     errors = times[anchors] - times[0] - period * slots
-    errors -= np.median(errors)
-    grid.jitter = float(np.quantile(np.abs(errors), 0.98))
-    gaps = len(grid.run_rows) - 1
-    in_bursts = gaps >= max(5, 0.02 * grid.rows) and grid.length > 2 * grid.rows
-    # A real oscillator wanders by some parts in a million.
-    if in_bursts or grid.jitter > max(1.5 * period, tick, 2e-5 * period * grid.rows):
-        return None
-    doubt = max(float(np.ptp(np.quantile(errors, [0.02, 0.98]))), 4 * float(np.spacing(np.abs(times[[0, -1]]).max())))
+    grid.jitter = float(np.quantile(np.abs(errors - np.median(errors)), 0.95))
+    doubt = max(2 * grid.jitter, 2 * float(errors.std()), 4 * float(np.spacing(np.abs(times[[0, -1]]).max())))
     grid.rate = _simplest_rate(period, min(0.01, max(doubt / (period * max(np.ptp(slots), 1)), 1e-12)))
     return grid
 
@@ -123,11 +139,11 @@ def _is_rounded(times: np.ndarray, tick: float) -> bool:
 
     Lost samples give the same steps, but at uneven intervals.
     """
-    if len(times) < 3 * _WINDOW_ROWS or abs(math.log10(tick) - round(math.log10(tick))) > 1e-3:
+    if len(times) < 3 * _WINDOW_ROWS or not np.isclose(tick, _CLOCK_TICKS, rtol=1e-3, atol=0).any():
         return False
     extra = np.rint(_spans(times, _WINDOW_ROWS) / tick) - _WINDOW_ROWS
     low = np.quantile(extra, 0.1, method="lower")
-    return bool(low >= 1 and np.mean((extra == low) | (extra == low + 1)) > 0.9)
+    return bool(low >= 1 and np.mean((extra == low) | (extra == low + 1)) > 0.7)
 
 
 def _find_gaps(times: np.ndarray, suspects: np.ndarray, period: float, window: int) -> Grid:

@@ -56,7 +56,7 @@ class DateParser:
             stamps = self._pandas.to_datetime(list(cells), format="ISO8601", utc=True, errors="coerce")
             if not stamps.hasnans:
                 return stamps.as_unit("us").asi8 / 1e6
-        return np.array([self._parse_one(cell) for cell in cells])
+        return np.array([self._parse_one(cell) for cell in cells], dtype=np.float64)
 
     def _parse_one(self, cell: str) -> float:
         match = _STAMP.fullmatch(tidy(cell))

@@ -4,6 +4,7 @@ import re
 from array import array
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import islice
 
 import numpy as np
@@ -61,11 +62,8 @@ class _Reader:
         others = [name for index, name in enumerate(header.names) if index not in clocks]
         self.chosen = {name: header.names.index(name) for name in options.select(others)}
         self.numbers = NumberParser(self._number_cells, table.delimiter, options)
-        self.dates = {
-            column: DateParser(lambda column=column: (cells[column] for _, cells in self._rows()), options)  # type: ignore[misc]
-            for column in self.time_columns
-            if header.kinds[column] != "number"
-        }
+        stamped = [column for column in self.time_columns if header.kinds[column] != "number"]
+        self.dates = {column: DateParser(partial(self._cells_of, column), options) for column in stamped}
 
     def read(self) -> Recording:
         columns, times = self._read_columns()
@@ -87,24 +85,27 @@ class _Reader:
     def _rows(self) -> Iterator[Row]:
         """The rows of data, all of one width."""
         width = len(self.header.names)
-        first = self.header.sample[0][0]
-        previous, footer = first - 1, None
-        for row in self.table.rows():
+        blanks: list[int] = []
+        footer = None
+        for row in self.table.rows(blanks=not self.time_columns):
             line, cells = row
-            if line < first:
+            if line <= self.header.last_line:
+                continue
+            if not cells:
+                blanks.append(line)
                 continue
             if footer:
                 raise ReadError(f"Line {footer} looks like a row of totals, but more rows follow. Remove it.")
-            if line > previous + 1 and not self.time_columns:
+            if blanks:
                 if self.options.keep_blank_rows:
-                    yield from ((blank, [""] * width) for blank in range(previous + 1, line))
+                    yield from ((blank, [""] * width) for blank in blanks)
                 else:
                     self._note("Skipped blank rows. If they stand for missing samples, use --keep-blank-rows.")
-            previous = line
+                blanks.clear()
             lead = cells[0][:1]
             if lead == "#" and _COMMENT.match(cells[0]) and self.header.kinds[0] != "text":
                 continue
-            if lead.isalpha() and _FOOTER.fullmatch(cells[0].strip()) and line > first:
+            if lead.isalpha() and _FOOTER.fullmatch(cells[0].strip()) and line > self.header.sample[0][0]:
                 footer = line
                 self._note(f"Skipped the totals on line {line}.")
             elif len(cells) == width:
@@ -116,6 +117,9 @@ class _Reader:
 
     def _note(self, note: str) -> None:
         self.notes[note] = None
+
+    def _cells_of(self, column: int) -> Iterator[str]:
+        return (cells[column] for _, cells in self._rows())
 
     def _number_cells(self) -> Iterator[tuple[int, str]]:
         columns = [index for index, kind in enumerate(self.header.kinds) if kind in ("number", "empty")]

@@ -1,13 +1,14 @@
 """An Empatica E4 export: a CSV file for each sensor, with its start time, its rate and then its samples."""
 
 from array import array
-from itertools import islice
+from collections.abc import Iterator
+from itertools import islice, pairwise
 from pathlib import Path
 
 import numpy as np
 
 from .dates import DateParser, stamp_kind
-from .numerals import NumberParser, is_number
+from .numerals import NumberParser, is_number, readings
 from .options import ReadOptions
 from .recording import ReadError, Recording
 from .table import Row, Table, fit_row
@@ -21,7 +22,9 @@ SENSORS = {
     "TEMP": (("TEMP",), "°C", 1.0),
 }
 _BLOCK_ROWS = 10_000
-_EARLIEST_START = 1e9
+_TITLE_ROWS = 10
+_EARLIEST_START, _LATEST_START = 1e9, 4e9
+_RATES = {1, 4, 32, 64}
 
 
 def sensor_files(folder: Path) -> dict[str, Path]:
@@ -31,17 +34,27 @@ def sensor_files(folder: Path) -> dict[str, Path]:
 
 
 def starts_like_e4(table: Table) -> bool:
-    """Whether a table starts with a row of start times and a row of rates."""
-    head = [[cell.strip() for cell in cells if cell.strip()] for _, cells in islice(table.rows(), 2)]
-    if len(head) < 2 or len(set(head[0])) > 1 or len(set(head[1])) > 1:
-        return False
-    start, rate = (cells[0].replace(",", ".").partition(".")[0] for cells in head)
-    return (stamp_kind(head[0][0]) == "both" or (start.isdecimal() and len(start) == 10)) and rate in (
-        "1",
-        "4",
-        "32",
-        "64",
-    )
+    """Whether a table starts with a row of start times and a row of rates, perhaps below a title."""
+    head = [cells for _, cells in islice(table.rows(), _TITLE_ROWS)]
+    named = table.text.path.stem.upper() in SENSORS
+    for above, cells in pairwise(head):
+        # Split at its decimal comma, 4,000000 gives two cells.
+        cells = cells[:1] if len(cells) == 2 and not cells[1].strip("0 ") else cells
+        rates = {value for cell in cells for value in readings(cell)[-1:]}
+        # A file named after a sensor goes to the E4 reader even if its start is spoiled, to be refused there.
+        if len(rates) == 1 and rates <= _RATES and (_is_start(above[0]) or (named and _is_spoiled_start(above))):
+            return all(is_number(cell) or not cell.strip() for cell in cells)
+        if _is_start(above[0]):
+            break
+    return False
+
+
+def _is_start(cell: str) -> bool:
+    return stamp_kind(cell) == "both" or any(_EARLIEST_START < value < _LATEST_START for value in readings(cell))
+
+
+def _is_spoiled_start(cells: list[str]) -> bool:
+    return any(_is_start(word) for cell in cells for word in cell.split())
 
 
 def check_not_events(table: Table) -> None:
@@ -78,12 +91,19 @@ def read_e4(files: dict[str, Path], options: ReadOptions) -> Recording:
 
 def _read_sensor(file: Path, width: int, options: ReadOptions) -> tuple[float, float, list[np.ndarray]]:
     table = Table(file, options)
+    titles = next((at for at, row in enumerate(islice(table.rows(), _TITLE_ROWS)) if _is_start(row[1][0])), 0)
+    if any(is_number(cells[0]) for _, cells in islice(table.rows(), titles)):
+        titles = 0
     if width == 1 and table.delimiter == "," and not options.delimiter:
         # With one column, a comma between digits is a decimal comma.
-        second = [cell.strip() for _, cells in islice(table.rows(), 1, 2) for cell in cells]
-        table.delimiter = ";" if len(second) == 2 and second[1].isdecimal() else ","
-    numbers = NumberParser(lambda: ((n, cell) for n, cells in table.rows() for cell in cells), table.delimiter, options)
-    rows = table.rows()
+        rate = [cell.strip() for _, cells in islice(table.rows(), titles + 1, titles + 2) for cell in cells]
+        table.delimiter = ";" if len(rate) == 2 and rate[1].isdecimal() else ","
+
+    def cells() -> Iterator[tuple[int, str]]:
+        return ((line, cell) for line, row in islice(table.rows(), titles, None) for cell in row)
+
+    numbers = NumberParser(cells, table.delimiter, options)
+    rows = islice(table.rows(), titles, None)
     head = list(islice(rows, 2))
     if len(head) < 2:
         raise ReadError("An E4 file starts with a line for its start time and a line for its rate.")

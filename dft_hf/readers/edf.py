@@ -73,7 +73,8 @@ def _read(file: BinaryIO, file_bytes: int, options: ReadOptions) -> Recording:
     for name, index in chosen.items():
         signal = signals[index]
         # edfio returns raw counts, unasked, if one of these is not a number.
-        float(signal.physical_min + signal.physical_max + signal.digital_min + signal.digital_max)
+        if not np.isfinite([signal.physical_min, signal.physical_max, signal.digital_min, signal.digital_max]).all():
+            raise ReadError(f"Signal {name!r} has no valid range. Leave it out with --channels.")
         if not rates[name]:
             raise ReadError(f"Signal {name!r} has no samples. Leave it out with --channels.")
 

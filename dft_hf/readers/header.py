@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from dataclasses import dataclass
 from itertools import islice
+from unicodedata import normalize
 
 from .dates import stamp_kind
 from .numerals import MISSING, is_number, tidy
@@ -29,6 +30,7 @@ class Header:
         units: Each column's unit, or "".
         kinds: What each column's first rows hold: "number", "date", "time", "both", "text" or "empty".
         sample: The first rows of data.
+        last_line: The last line that is part of the header or of what is above it, or 0.
     """
 
     titles: list[str]
@@ -36,6 +38,7 @@ class Header:
     units: list[str]
     kinds: list[str]
     sample: list[Row]
+    last_line: int
 
 
 def find_header(table: Table, options: ReadOptions) -> Header:
@@ -57,7 +60,7 @@ def find_header(table: Table, options: ReadOptions) -> Header:
     if start >= len(rows):
         raise ReadError("There are no rows of numbers. If the cells are parted in an unusual way, use --delimiter.")
 
-    titles = [cell.strip() for cell in above[0][1]] if above else [""] * _usual_width(grid)
+    titles = [normalize("NFC", cell.strip()) for cell in above[0][1]] if above else [""] * _usual_width(grid)
     titles[0] = titles[0].lstrip("#% ")
     # A separator at the end of each row makes no column.
     while len(titles) > 1 and not titles[-1] and not any(set(row[len(titles) - 1 :]) - {"empty"} for row in grid):
@@ -67,7 +70,10 @@ def find_header(table: Table, options: ReadOptions) -> Header:
         units[index] = units[index] or cell.strip().strip("[]()-")
     if not given and (skipped := start - len(above)):
         table.notes.append(f"Skipped {skipped} row(s) above the table, which starts on line {rows[skipped][0]}.")
-    return Header(titles, unique_names(names), units, _column_kinds(grid[start:], len(titles)), rows[start:])
+    if above and not given and any(map(is_number, titles)):
+        table.notes.append(f"Line {above[0][0]} was taken as the column names. If it is data, use --header-line 0.")
+    kinds = _column_kinds(grid[start:], len(titles))
+    return Header(titles, unique_names(names), units, kinds, rows[start:], rows[start - 1][0] if start else 0)
 
 
 def _kind(cell: str, missing: frozenset[str]) -> str:

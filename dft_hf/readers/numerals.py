@@ -29,10 +29,23 @@ def tidy(cell: str) -> str:
     return cell.strip()
 
 
+def readings(cell: str) -> list[float]:
+    """What a cell means under each decimal mark that makes it a number.
+
+    >>> readings("1,250"), readings("0,25"), readings("abc")
+    ([1250.0, 1.25], [0.25], [])
+    """
+    cell = tidy(cell)
+    return [_to_float(cell, decimal) for decimal, pattern in _NUMBER.items() if pattern.fullmatch(cell)]
+
+
 def is_number(cell: str) -> bool:
     """Whether a cell is a number under either decimal mark."""
-    cell = tidy(cell)
-    return any(pattern.fullmatch(cell) for pattern in _NUMBER.values())
+    return bool(readings(cell))
+
+
+def _to_float(cell: str, decimal: str) -> float:
+    return float(re.sub(r"[.' ]" if decimal == "," else r"[,' ]", "", cell).replace(",", "."))
 
 
 class NumberParser:
@@ -46,8 +59,7 @@ class NumberParser:
         self._delimiter = delimiter
         self._options = options
         self._missing = MISSING | {tidy(text).casefold() for text in options.missing}
-        codes = [text.replace(",", ".") for text in map(tidy, options.missing) if is_number(text)]
-        self._missing_codes = [float(code) for code in codes if _NUMBER["."].fullmatch(code) and " " not in code]
+        self._missing_codes = [min(values, key=abs) for values in map(readings, options.missing) if values]
 
     def parse(self, cells: Sequence[str]) -> np.ndarray:
         """The cells as floats: NaN where one is missing, and infinite where one is not a finite number."""
@@ -71,9 +83,7 @@ class NumberParser:
         if not _DIGITS_AND_MARKS.fullmatch(cell):
             return math.inf
         decimal = self.decimal if "." in cell or "," in cell else "."
-        if not _NUMBER[decimal].fullmatch(cell):
-            return math.inf
-        return float(re.sub(r"[.' ]" if decimal == "," else r"[,' ]", "", cell).replace(",", "."))
+        return _to_float(cell, decimal) if _NUMBER[decimal].fullmatch(cell) else math.inf
 
     @cached_property
     def decimal(self) -> str:

@@ -33,8 +33,8 @@ class Table:
         self._hint_lines = 1 if hint else 0
         self.delimiter = options.delimiter or (hint[1] if hint else _find_delimiter(head))
 
-    def rows(self) -> Iterator[Row]:
-        """The line number and cells of each row that is not blank. Cells may end in spaces."""
+    def rows(self, blanks: bool = False) -> Iterator[Row]:
+        """The line number and cells of each row. Cells may end in spaces. With `blanks`, a blank row has no cells."""
         reader = csv.reader(self.text.lines(), delimiter=self.delimiter, skipinitialspace=True, strict=True)
         line = 0
         try:
@@ -42,6 +42,8 @@ class Table:
                 line = reader.line_num
                 if line > self._hint_lines and "".join(cells).strip() and not cells[0].startswith("```"):
                     yield line, cells
+                elif blanks and not "".join(cells).strip():
+                    yield line, []
         except csv.Error as error:
             raise ReadError(f"The row on line {line + 1} has an unmatched quote or is not CSV ({error}).") from error
 
@@ -95,7 +97,7 @@ def _find_delimiter(head: list[str]) -> str:
     lines = [line for line in head if line.strip() and not line.startswith("```")]
     # Titles and export details come first, so the later lines speak for the table.
     lines = lines[len(lines) // 2 :]
-    unquoted = [re.sub(r'"[^"]*"', "", line) for line in lines]
+    unquoted = [re.sub(r'"[^"]*"', "quoted", line) for line in lines]
     for delimiter in _DELIMITERS:
         counts = Counter(delimiter in (line.strip() if delimiter == "\t" else line) for line in unquoted)
         if counts[True] > counts[False]:

@@ -1,6 +1,7 @@
 """The one place where bytes become text."""
 
 import codecs
+import re
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -14,14 +15,16 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
-_CHUNK_BYTES = 1 << 18
+_CHUNK_CHARACTERS = 1 << 16
+# Read as Windows-1252, UTF-8 and other scripts give undefined bytes, long runs of accents, or symbols side by side.
+_NOT_WESTERN = re.compile(r"\ufffd|[À-ÿ]{4}|[ÂÃâ][^\x00-\x7fÀ-ÿ]|[¡-©«-¯´¶-¸»-¿ƒ†‡ˆ‰‹›˜][^\x00-\x7f\xa0À-ÿ°µ]")
 
 
 class TextFile:
     """A text file in any encoding, which can be read line by line any number of times.
 
     A byte-order mark decides the encoding, then the `encoding` argument, then the bytes. A file that is not Unicode
-    is read as Windows-1252, and `notes` says so.
+    is read as Windows-1252 if it makes sense that way, and `notes` says so.
     """
 
     def __init__(self, path: Path, encoding: str | None = None) -> None:
@@ -53,16 +56,24 @@ class TextFile:
             raise ReadError("The file holds binary data, not text. If it is a workbook, save it as CSV.")
         if self._is_utf8():
             return "utf-8"
+        for number, line in enumerate(self._undecoded_lines(), 1):
+            if _NOT_WESTERN.search(line.decode("cp1252", errors="replace")):
+                raise ReadError(
+                    f"The text is not UTF-8 throughout, and line {number} does not look like Windows-1252. "
+                    "Save it as UTF-8, or name its encoding, as in --encoding cp1251 or --encoding shift_jis."
+                )
         self.notes.append("The text is not UTF-8 and was read as Windows-1252. If names look wrong, use --encoding.")
         return "cp1252"
 
+    def _undecoded_lines(self) -> Iterator[bytes]:
+        with self.path.open(encoding="latin-1") as file:
+            yield from (line.encode("latin-1") for line in file)
+
     def _is_utf8(self) -> bool:
-        decoder = codecs.getincrementaldecoder("utf-8")()
         try:
-            with self.path.open("rb") as file:
-                while chunk := file.read(_CHUNK_BYTES):
-                    decoder.decode(chunk)
-            decoder.decode(b"", final=True)
+            with self.path.open(encoding="utf-8") as file:
+                while file.read(_CHUNK_CHARACTERS):
+                    pass
         except UnicodeDecodeError:
             return False
         return True

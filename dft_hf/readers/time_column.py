@@ -38,8 +38,12 @@ def find_time_columns(header: Header, options: ReadOptions) -> list[int]:
                 return apart if index in apart else [index]
         raise ReadError(f"There is no column {options.time_column!r}. --time-column can name: {_list(header)}.")
     named = [index for index in range(len(header.names)) if _is_named_as_time(header, index)]
+    # A time column that cannot be read is reported, unless another can be.
+    unreadable = [index for index in named if header.kinds[index] == "text"]
+    named = [index for index in named if header.kinds[index] == "number"]
     # A date beside a finer clock only says on which day the recording was made.
-    found = [*stamped["both"], *(stamped["time"]), *named] or stamped["date"]
+    found = [*stamped["both"], *(stamped["time"]), *named] or stamped["date"] or unreadable
+    found = found or [index for index, name in enumerate(header.names) if name.casefold() == "date"]
     if options.time_column:
         return found
     if len(found) > 1:
@@ -92,7 +96,7 @@ def _is_named_as_time(header: Header, index: int) -> bool:
     words = set(_words(header.names[index]))
     unit = header.units[index]
     # "T" without a unit of time is more often a temperature.
-    if header.kinds[index] != "number" or (unit.lower() not in _UNITS if unit else header.names[index] == "T"):
+    if unit.lower() not in _UNITS.keys() | _QUALIFIERS if unit else header.names[index] == "T":
         return False
     return bool(words & (_TIME_WORDS | _UNIT_ALONE)) and words <= _TIME_WORDS | _QUALIFIERS | set(_UNITS)
 

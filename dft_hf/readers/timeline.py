@@ -30,14 +30,10 @@ def from_times(columns: _Columns, times: np.ndarray, options: ReadOptions, line_
             return from_rows(columns, options.rate)
         raise ReadError(f"The time never advances, so it gives no rate. {_IGNORE_CLOCK}")
 
-    # Sensors that write rows of their own share no grid, though each keeps to one.
-    if len(columns) > 1 and all(np.isnan(values).mean() > 0.02 for values in columns.values()):
-        grids = {name: _own_grid(values, times) for name, values in columns.items()}
-        if all(grid and grid.length < 1.02 * grid.rows for grid in grids.values()):
-            for name, grid in grids.items():
-                assert grid is not None
-                _add_on_own_grid(recording, name, columns.pop(name), times, grid, options)
-            return recording
+    if grids := _separate_grids(columns, times):
+        for name, own_grid in grids.items():
+            _add_on_own_grid(recording, name, columns.pop(name), times, own_grid, options)
+        return recording
 
     grid = fit_grid(times)
     if grid is None:
@@ -111,6 +107,20 @@ def _fills_rows_in_turn(values: np.ndarray) -> bool:
     steps = np.diff(np.flatnonzero(present))
     usual = np.quantile(steps, 0.5, method="lower")
     return bool(np.mean(np.abs(steps - usual) <= 1) > 0.9 and np.mean(np.abs(steps - usual) == 1) > 0.02)
+
+
+def _separate_grids(columns: _Columns, times: np.ndarray) -> dict[str, Grid]:
+    """A grid for each column, if sensors write rows of their own. Then a column's empty cells are no lost samples."""
+    fullest = min(columns.values(), key=lambda values: np.count_nonzero(np.isnan(values)))
+    present = ~np.isnan(fullest)
+    inner_empty = np.count_nonzero(~present) - present.argmax() - present[::-1].argmax()
+    if len(columns) < 2 or inner_empty <= 0:
+        return {}
+    grid = _own_grid(fullest, times)
+    if grid is None or grid.length - grid.rows > inner_empty / 2:
+        return {}
+    grids = {name: own for name, values in columns.items() if (own := _own_grid(values, times))}
+    return grids if len(grids) == len(columns) else {}
 
 
 def _own_grid(values: np.ndarray, times: np.ndarray) -> Grid | None:

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterator
 from pathlib import Path
+from unicodedata import normalize
 
 import numpy as np
 
@@ -21,7 +22,7 @@ _COLON_OUTSIDE_PAIR = re.compile(r":(?![^()]*\))")
 def read_ts_file(path: Path, options: ReadOptions) -> LabeledRecordings:
     """Read every recording. Without time stamps the format states no rate, so it is `options.rate`, or 1."""
     text = TextFile(path, options.encoding)
-    stripped = enumerate((line.strip() for line in text.lines()), 1)
+    stripped = enumerate((normalize("NFC", line.strip()) for line in text.lines()), 1)
     lines = ((number, line) for number, line in stripped if line and not line.startswith(("#", "%", "```")))
     header = _read_header(lines)
     class_names = header["classlabel"][1:] if _is_set(header, "classlabel") else None
