@@ -12,7 +12,7 @@ from .arrays import check_not_infinite, check_size, to_numbers
 from .collator import DFTDataCollator
 from .forecasts import ForecastMethods
 from .gaps import GapMethods
-from .recordings import Example, Rates, check_has_values, each_recording, has_channels, is_many, read_rate
+from .recordings import Example, Rates, check_has_values, each_recording, has_channels, is_many, read_rate, read_seconds
 from .saved_settings import SavedSettings
 from .windows import Windows, count_windows, cut, plan_windows, positions
 
@@ -26,6 +26,8 @@ class DFTFeatureExtractor(GapMethods, ForecastMethods, SavedSettings):
         overlap: The share of a window that the next one covers again, from 0 to below 1.
         mean, std: For each channel, what to subtract and divide by. `fit` sets them.
         full_windows: Where the last window would be short, start it earlier, so that it ends with the channel.
+        segment_seconds: The length of the recordings that the model was trained on. `fill_gaps` and `dft-hf predict`
+            take a longer one segment by segment; a call of the extractor does not.
 
     >>> extractor = DFTFeatureExtractor(channels=["ecg", "spo2"], window_seconds=1.0)
     >>> example = extractor({"ecg": np.zeros(500), "spo2": [97, 98]}, sampling_rate={"ecg": 250, "spo2": 1})
@@ -46,6 +48,7 @@ class DFTFeatureExtractor(GapMethods, ForecastMethods, SavedSettings):
         mean: Sequence[float] | None = None,
         std: Sequence[float] | None = None,
         full_windows: bool = False,
+        segment_seconds: float | None = None,
         **kwargs: Any,
     ) -> None:
         super().__init__(**kwargs)
@@ -61,6 +64,7 @@ class DFTFeatureExtractor(GapMethods, ForecastMethods, SavedSettings):
         self.window_seconds: float | list[float] = lengths.tolist()
         self.overlap = float(overlap)
         self.full_windows = bool(full_windows)
+        self.segment_seconds = None if segment_seconds is None else read_seconds(segment_seconds, "segment_seconds")
         self.mean = self._per_channel(mean, "mean", above=-math.inf)
         self.std = self._per_channel(std, "std", above=0)
 

@@ -46,10 +46,10 @@ class GapMethods(ExtractorSteps):
         """Return a copy of the recording in which a `DFTForReconstruction` has replaced NaN, in physical units.
 
         Args:
-            segment_seconds: Show the model this much at a time: the length that it was trained on. Where such a
-                segment holds no value in any channel, NaN stays.
+            segment_seconds: Show the model this much at a time; by default the extractor's `segment_seconds`, or
+                else all. Where a segment holds no value in any channel, NaN stays.
         """
-        seconds = None if segment_seconds is None else read_seconds(segment_seconds, "segment_seconds")
+        seconds = self.segment_seconds if segment_seconds is None else read_seconds(segment_seconds, "segment_seconds")
         channels, rates = self._read_with_rates(recording, sampling_rate, ONE)
         check_has_values(channels.values(), ONE)
         votes = {channel: Votes(values) for channel, values in channels.items()}

@@ -19,6 +19,7 @@ class ExtractorSteps:
     """The parts of `DFTFeatureExtractor` that its methods for gaps and forecasts build on."""
 
     channels: list[str]
+    segment_seconds: float | None
     _read_with_rates: Callable[..., tuple[dict[int, np.ndarray], dict[int, float]]]
     _lengths: Callable[..., tuple[float, ...]]
     _plan: Callable[..., Windows]
