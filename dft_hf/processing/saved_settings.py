@@ -1,0 +1,58 @@
+"""How the extractor is saved: with a format version and, by default, with its code."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from transformers.dynamic_module_utils import get_relative_import_files
+from transformers.feature_extraction_utils import FeatureExtractionMixin
+
+# Raise this with any change after which an older release would misread the saved settings.
+FORMAT_VERSION = 1
+
+_ENTRY = Path(__file__).with_name("feature_extraction_dft.py")
+_CLASS = f"{_ENTRY.stem}.DFTFeatureExtractor"
+
+
+class SavedSettings(FeatureExtractionMixin):
+    """The base of `DFTFeatureExtractor`.
+
+    Args:
+        format_version: The layout of the saved settings. A release refuses one that is newer than its own.
+        carry_code: Save the extractor's source too, so that `trust_remote_code=True` loads it anywhere.
+    """
+
+    def __init__(self, format_version: int = FORMAT_VERSION, carry_code: bool = True, **kwargs: Any) -> None:
+        if format_version not in range(1, FORMAT_VERSION + 1):
+            raise ValueError(
+                f"This extractor has format version {format_version!r}, and this release of dft-hf reads versions "
+                f"1 to {FORMAT_VERSION}. Upgrade dft-hf."
+            )
+        super().__init__(**kwargs)
+        self.format_version, self.carry_code = format_version, carry_code
+
+    def save_pretrained(self, save_directory: str | os.PathLike, push_to_hub: bool = False, **kwargs: Any) -> list[str]:
+        """Save the settings and, with `carry_code`, the source."""
+        # A subclass lives in its user's file, which is published only after their own `register_for_auto_class`.
+        if type(self).__module__.rpartition(".")[0] == __package__:
+            self._auto_class = "AutoFeatureExtractor" if self.carry_code else None
+            if self.carry_code:
+                _refuse_to_overwrite(Path(save_directory))
+        if getattr(self, "auto_map", None) == {"AutoFeatureExtractor": _CLASS}:
+            # Transformers writes it again if the code is saved this time too.
+            del self.__dict__["auto_map"]
+        return super().save_pretrained(save_directory, push_to_hub, **kwargs)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {name: value for name, value in super().to_dict().items() if name != "_auto_class"}
+
+
+def _refuse_to_overwrite(folder: Path) -> None:
+    settings = folder / "preprocessor_config.json"
+    if settings.is_file() and _CLASS.encode() in settings.read_bytes():
+        return
+    for source in [_ENTRY, *map(Path, get_relative_import_files(_ENTRY))]:
+        if (target := folder / source.name).is_file() and target.read_bytes() != source.read_bytes():
+            raise FileExistsError(
+                f"The extractor's code would replace {target}. Save elsewhere, or set carry_code=False."
+            )
