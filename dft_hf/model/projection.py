@@ -9,9 +9,9 @@ from torch import Tensor
 
 # Up to this many multiplications for each value, a dense block is faster than gathering.
 _DENSE_WORK = 48
+# Longer sums in a float32 matrix product lose too much to rounding.
+_LONGEST_BLOCK = 256
 _FAST_COLUMNS = 16
-# Float32 sums of more terms than this drift visibly, so they run in float64.
-_LONG_SUM = 64
 
 
 def projection_matrix(
@@ -89,39 +89,23 @@ def project_ragged(values: Tensor, dims: Tensor, out_dims: Tensor | int) -> Tens
     """
     dims = dims.cpu()
     out_dims = torch.full_like(dims, out_dims) if isinstance(out_dims, int) else out_dims.cpu()
-    long_sums = bool((dims > _LONG_SUM * out_dims).any()) and values.device.type != "mps"
-    dtype = torch.float64 if long_sums else torch.promote_types(values.dtype, torch.float32)
-    wide = values.to(dtype)
-    result = wide.new_zeros(*values.shape[:-1], int(out_dims.sum()))
-    for source, target, weight in _overlaps(dims, out_dims):
-        terms = wide.index_select(-1, source.to(wide.device)) * weight.to(wide)
-        result = result.index_add(-1, target.to(wide.device), terms)
-    return result.to(values.dtype)
+    token = torch.repeat_interleave(out_dims)
+    m, n = dims[token], out_dims[token]
+    # A new cell starts a share `cut` of the way into the old cell `first`, and ends where the next new cell starts.
+    edge = (torch.arange(len(token)) - (out_dims.cumsum(0) - out_dims)[token]) * m
+    first, cut = (dims.cumsum(0) - dims)[token] + edge // n, (edge % n).double() / n
+    cell = torch.repeat_interleave(first.diff(append=dims.sum(0, keepdim=True)))
 
-
-def _overlaps(dims: Tensor, out_dims: Tensor) -> list[tuple[Tensor, Tensor, Tensor]]:
-    """List the non-zeros of every token's P as (source, target, weight), in two parts.
-
-    A cell of the finer of the two grids meets at most two cells of the coarser one.
-    """
-    fine, coarse = torch.maximum(dims, out_dims), torch.minimum(dims, out_dims)
-    token = torch.repeat_interleave(fine)
-    cell = torch.arange(len(token)) - (fine.cumsum(0) - fine)[token]
-    fine, coarse, size = fine[token], coarse[token], dims[token]
-    down = size == fine
-    first = cell * coarse // fine
-    spill = ((cell + 1) * coarse - (first + 1) * fine).clamp_(min=0)
-    source = (dims.cumsum(0) - dims)[token] + torch.where(down, cell, first)
-    target = (out_dims.cumsum(0) - out_dims)[token] + torch.where(down, first, cell)
-    split = spill.nonzero().squeeze(1)
-    return [
-        (source, target, (coarse - spill).double() / size),
-        (source[split] + ~down[split], target[split] + down[split], spill[split].double() / size[split]),
-    ]
+    # Long sums, and differences of nearly equal ones, drift visibly in float32.
+    wide = values.to(torch.float32 if values.device.type == "mps" else torch.float64)
+    sums = wide.new_zeros(*wide.shape[:-1], len(token)).index_add(-1, cell.to(wide.device), wide)
+    # Each cut moves a piece to the cell before. No token starts with one, so nothing crosses between tokens.
+    pieces = torch.where((cut > 0).to(wide.device), wide.index_select(-1, first.to(wide.device)) * cut.to(wide), 0)
+    return ((sums - pieces + pieces.roll(-1, -1)) * (n.double() / m).to(wide)).to(values.dtype)
 
 
 def _is_small(m: int, n: int) -> bool:
-    return m * n <= _DENSE_WORK * (m + n) and max(m, n) <= 16 * _DENSE_WORK
+    return m * n <= _DENSE_WORK * (m + n) and max(m, n) <= _LONGEST_BLOCK
 
 
 @lru_cache(maxsize=1024)
