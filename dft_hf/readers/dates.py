@@ -3,13 +3,13 @@
 import datetime
 import math
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from functools import cached_property, lru_cache
 
 import numpy as np
 
 from .extras import require
-from .numerals import tidy
+from .numerals import Cells, tidy
 from .options import ReadOptions
 from .recording import ReadError
 
@@ -50,7 +50,7 @@ class DateParser:
         self._days = lru_cache(maxsize=64)(self._parse_date)
         self.wraps_at: float | None = None
 
-    def parse(self, cells: Sequence[str]) -> np.ndarray:
+    def parse(self, cells: Cells) -> np.ndarray:
         """Seconds since 1970, or since midnight for a time of day. NaN where a cell is not a time stamp."""
         if all(map(_FULL_ISO.match, cells)):
             stamps = self._pandas.to_datetime(list(cells), format="ISO8601", utc=True, errors="coerce")

@@ -2,7 +2,7 @@
 
 import re
 from array import array
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import islice
@@ -11,8 +11,9 @@ import numpy as np
 
 from .dates import DateParser
 from .header import Header, find_header
-from .numerals import NumberParser
+from .numerals import Cells, NumberParser
 from .options import ReadOptions
+from .plain_lines import parse_plain_lines
 from .recording import ReadError, Recording
 from .table import Row, Table, fit_row
 from .time_column import check_one_series, find_time_columns, seconds_per_unit
@@ -33,7 +34,7 @@ class Column:
     faults: int = 0
     first_fault: str = ""
 
-    def extend(self, values: np.ndarray, cells: tuple[str, ...], lines: tuple[int, ...]) -> None:
+    def extend(self, values: np.ndarray, cells: Cells, lines: Sequence[int]) -> None:
         faulty = np.flatnonzero(np.isinf(values))
         if len(faulty) and not self.faults:
             self.first_fault = f"Line {lines[faulty[0]]} has {cells[faulty[0]].strip()[:40]!r}"
@@ -70,6 +71,9 @@ class _Reader:
         notes: list[str] = []
         if not self.time_columns:
             assert self.options.rate is not None
+            name, first = next(iter(columns.items()))
+            if len(columns) > 1 and len(first) > 10 and not self.options.time_column and (first[1:] > first[:-1]).all():
+                notes.append(f"Column {name!r} only ever rises. If it is the time, name it with --time-column.")
             recording = from_rows(columns, self.options.rate)
         else:
             if not self.dates:
@@ -82,15 +86,13 @@ class _Reader:
         recording.notes[:0] = [*self.notes, *notes]
         return recording
 
-    def _rows(self) -> Iterator[Row]:
-        """The rows of data, all of one width."""
+    def _rows(self, after: int = 0) -> Iterator[Row]:
+        """The rows of data below line `after`, all of one width."""
         width = len(self.header.names)
         blanks: list[int] = []
         footer = None
-        for row in self.table.rows(blanks=not self.time_columns):
+        for row in self.table.rows(max(after, self.header.last_line), blanks=not self.time_columns):
             line, cells = row
-            if line <= self.header.last_line:
-                continue
             if not cells:
                 blanks.append(line)
                 continue
@@ -125,14 +127,28 @@ class _Reader:
         columns = [index for index, kind in enumerate(self.header.kinds) if kind in ("number", "empty")]
         return ((line, cells[index]) for line, cells in self._rows() for index in columns)
 
+    def _blocks(self) -> Iterator[tuple[Sequence[int], Sequence[Cells]]]:
+        """Line numbers and the cells of each column, some thousand rows at a time."""
+        size = max(1, _BLOCK_CELLS // len(self.header.names))
+        numeric = [kind == "number" for kind in self.header.kinds]
+        done = self.header.last_line
+        lines = islice(self.table.text.lines(), done, None)
+        while len(plain := list(islice(lines, size))) == size:
+            columns = parse_plain_lines(plain, self.table.delimiter, self.numbers.decimal, numeric)
+            if columns is None:
+                break
+            yield range(done + 1, done + 1 + size), columns
+            done += size
+        rows = self._rows(done)
+        while block := list(islice(rows, size)):
+            numbers, cells = zip(*block, strict=True)
+            yield numbers, list(zip(*cells, strict=True))
+
     def _read_columns(self) -> tuple[dict[str, np.ndarray], np.ndarray]:
         columns = {name: Column() for name in self.chosen}
-        times = array("d")
-        rows, count = self._rows(), 0
-        while block := list(islice(rows, max(64, _BLOCK_CELLS // len(self.header.names)))):
-            lines, cells_by_row = zip(*block, strict=True)
-            cells = list(zip(*cells_by_row, strict=True))
-            count += len(block)
+        times, count = array("d"), 0
+        for lines, cells in self._blocks():
+            count += len(lines)
             self.options.check_size(8 * count * len(columns))
             if self.time_columns:
                 times.frombytes(np.sum([self._times(at, cells[at], lines) for at in self.time_columns], 0).tobytes())
@@ -143,11 +159,11 @@ class _Reader:
             raise ReadError("No column holds numbers, apart from any time column. Check --delimiter and --decimal.")
         return channels, np.frombuffer(times)
 
-    def _times(self, column: int, cells: tuple[str, ...], lines: tuple[int, ...]) -> np.ndarray:
+    def _times(self, column: int, cells: Cells, lines: Sequence[int]) -> np.ndarray:
         times = self.dates.get(column, self.numbers).parse(cells)
         if len(faulty := np.flatnonzero(~np.isfinite(times))):
             raise ReadError(
-                f"Line {lines[faulty[0]]} has {cells[faulty[0]].strip()[:40]!r} in column "
+                f"Line {lines[faulty[0]]} has {str(cells[faulty[0]]).strip()[:40]!r} in column "
                 f"{self.header.names[column]!r}, which is not a time. Correct the line, or see --time-column."
             )
         return times

@@ -60,14 +60,14 @@ def find_header(table: Table, options: ReadOptions) -> Header:
     if start >= len(rows):
         raise ReadError("There are no rows of numbers. If the cells are parted in an unusual way, use --delimiter.")
 
-    titles = [normalize("NFC", cell.strip()) for cell in above[0][1]] if above else [""] * _usual_width(grid)
+    titles = [normalize("NFC", cell.strip().strip("'")) for cell in above[0][1]] if above else [""] * _usual_width(grid)
     titles[0] = titles[0].lstrip("#% ")
     # A separator at the end of each row makes no column.
     while len(titles) > 1 and not titles[-1] and not any(set(row[len(titles) - 1 :]) - {"empty"} for row in grid):
         titles.pop()
     names, units = _split_units(titles)
     for index, cell in enumerate(above[1][1][: len(titles)] if len(above) == 2 else ()):
-        units[index] = units[index] or cell.strip().strip("[]()-")
+        units[index] = units[index] or cell.strip().strip("[]()-'")
     if not given and (skipped := start - len(above)):
         table.notes.append(f"Skipped {skipped} row(s) above the table, which starts on line {rows[skipped][0]}.")
     if above and not given and any(map(is_number, titles)):
@@ -139,6 +139,11 @@ def _heading_rows(rows: list[Row], start: int, table: Table, options: ReadOption
                 f"Line {last[0]} has one cell and line {rows[start][0]} has two. If its comma is a decimal comma, "
                 "use --delimiter ';'. If there are two columns, use --delimiter ,"
             )
+        if len(last[1]) > 1 and all(_kind(cell, MISSING) == "text" for cell in last[1]):
+            raise ReadError(
+                f"Line {last[0]} names {len(last[1])} columns, but line {rows[start][0]} has {width} cells. "
+                "Name every column, and quote any number with a decimal comma."
+            )
         return []
     if start > 1 and len(rows[start - 2][1]) >= width and _is_units(last[1]):
         upper = rows[start - 2][1]
@@ -148,9 +153,9 @@ def _heading_rows(rows: list[Row], start: int, table: Table, options: ReadOption
 
 
 def _is_units(cells: list[str]) -> bool:
-    filled = [cell.strip() for cell in cells if cell.strip()]
+    filled = [text for cell in cells if (text := tidy(cell))]
     known = [cell for cell in filled if _UNIT.fullmatch(cell) or cell[0] + cell[-1] in ("[]", "()")]
-    return 2 * len(known) >= len(filled) > 0
+    return 2 * len(known) >= len(filled) > 0 or tidy(cells[0]) in ("s", "sec", "ms")
 
 
 def _split_units(titles: list[str]) -> tuple[list[str], list[str]]:

@@ -4,12 +4,16 @@ import math
 import re
 import unicodedata
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
 
 from .options import ReadOptions
 from .recording import ReadError
+
+# The cells of a column, as text or already as floats.
+Cells = Sequence[str] | np.ndarray
 
 MISSING = frozenset({"", "na", "n/a", "#n/a", "<na>", "nan", "-nan", "null", "none", "?", "-", "--", "–", "—"})
 _DIGITS_AND_MARKS = re.compile(r"[-+]?[.,]?\d[\d.,' ]*(?:[eE][-+]?\d+)?")
@@ -23,10 +27,10 @@ _NUMBER = {
 
 
 def tidy(cell: str) -> str:
-    """A cell without padding, and with ASCII for typographic digits, spaces and signs."""
+    """A cell without padding or single quotes, and with ASCII for typographic digits, spaces and signs."""
     if not cell.isascii():
         cell = unicodedata.normalize("NFKC", cell).replace("−", "-").replace("’", "'")
-    return cell.strip()
+    return cell.strip().strip("'")
 
 
 def readings(cell: str) -> list[float]:
@@ -61,20 +65,21 @@ class NumberParser:
         self._missing = MISSING | {tidy(text).casefold() for text in options.missing}
         self._missing_codes = [min(values, key=abs) for values in map(readings, options.missing) if values]
 
-    def parse(self, cells: Sequence[str]) -> np.ndarray:
+    def parse(self, cells: Cells) -> np.ndarray:
         """The cells as floats: NaN where one is missing, and infinite where one is not a finite number."""
-        joined = "".join(cells)
-        plain = "," not in joined and "_" not in joined and ("." not in joined or self.decimal == ".")
-        try:
-            values = np.array(cells, dtype=np.float64) if plain else None
-        except ValueError:
-            values = None
-        if values is None or np.isinf(values).any():
-            known = {cell: self._parse_one(cell) for cell in set(cells)}
-            values = np.array([known[cell] for cell in cells], dtype=np.float64)
+        values = cells if isinstance(cells, np.ndarray) and cells.dtype == float else self._parse_text(list(cells))
         if self._missing_codes:
             values[np.isin(values, self._missing_codes)] = math.nan
         return values
+
+    def _parse_text(self, cells: list[str]) -> np.ndarray:
+        joined = "".join(cells)
+        if "," not in joined and "_" not in joined and ("." not in joined or self.decimal == "."):
+            with suppress(ValueError):
+                if not np.isinf(values := np.array(cells, dtype=np.float64)).any():
+                    return values
+        known = {cell: self._parse_one(cell) for cell in set(cells)}
+        return np.array([known[cell] for cell in cells], dtype=np.float64)
 
     def _parse_one(self, cell: str) -> float:
         cell = tidy(cell)
@@ -90,7 +95,7 @@ class NumberParser:
         """The decimal mark: the one that the options give, or else that the file shows."""
         if self._options.decimal:
             return self._options.decimal
-        unsettled = None
+        unsettled, usual = None, "."
         for line, cell in self._cells():
             if "." not in cell and "," not in cell:
                 continue
@@ -98,12 +103,14 @@ class NumberParser:
             if not _EITHER_WAY.fullmatch(cell):
                 if marks := [mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(cell)]:
                     return marks[0]
-            # A program that parts cells with commas and writes 1.234 means a fraction.
-            elif unsettled is None and (self._delimiter != "," or "," in cell):
+            # Programs that part cells with commas write fractions as 1.234, and those that use semicolons as 1,234.
+            elif (self._delimiter, cell[-4]) in ((",", "."), (";", ",")):
+                usual = cell[-4]
+            elif unsettled is None:
                 unsettled = line, cell
         if unsettled:
             raise ReadError(
                 f"{unsettled[1]} on line {unsettled[0]} could be a fraction or a number with a thousands separator. "
                 "Give the decimal mark with --decimal . or --decimal ,"
             )
-        return "."
+        return usual

@@ -9,6 +9,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
+from .numerals import is_number
 from .options import ReadOptions
 from .paths import log_notes, reading
 from .recording import ReadError
@@ -33,13 +34,17 @@ class Table:
         self._hint_lines = 1 if hint else 0
         self.delimiter = options.delimiter or (hint[1] if hint else _find_delimiter(head))
 
-    def rows(self, blanks: bool = False) -> Iterator[Row]:
-        """The line number and cells of each row. Cells may end in spaces. With `blanks`, a blank row has no cells."""
-        reader = csv.reader(self.text.lines(), delimiter=self.delimiter, skipinitialspace=True, strict=True)
-        line = 0
+    def rows(self, after: int = 0, blanks: bool = False) -> Iterator[Row]:
+        """The line number and cells of each row below line `after`.
+
+        Cells may end in spaces. Blank rows are passed over, or with `blanks` given without cells.
+        """
+        lines = islice(self.text.lines(), after, None)
+        reader = csv.reader(lines, delimiter=self.delimiter, skipinitialspace=True, strict=True)
+        line = after
         try:
             for cells in reader:
-                line = reader.line_num
+                line = after + reader.line_num
                 if line > self._hint_lines and "".join(cells).strip() and not cells[0].startswith("```"):
                     yield line, cells
                 elif blanks and not "".join(cells).strip():
@@ -102,5 +107,13 @@ def _find_delimiter(head: list[str]) -> str:
         counts = Counter(delimiter in (line.strip() if delimiter == "\t" else line) for line in unquoted)
         if counts[True] > counts[False]:
             return delimiter
+    if lines and all(map(_has_spaced_numbers, lines)):
+        return " "
     # A tab at the end of a line may be padding, but also an empty last cell.
     return "\t" if any("\t" in line.strip() for line in unquoted) else ","
+
+
+def _has_spaced_numbers(line: str) -> bool:
+    """Whether a line is several numbers between spaces, and not one number such as 1 234."""
+    words = line.split()
+    return len(words) > 1 and "\t" not in line and all(map(is_number, words)) and not is_number(line)

@@ -25,10 +25,11 @@ def from_times(columns: _Columns, times: np.ndarray, options: ReadOptions, line_
     recording = Recording({}, {})
     times = _put_in_order(columns, times, line_of)
     times = _drop_copies(columns, times, recording.notes)
-    if times[-1] == times[0]:
-        if len(times) == 1 and options.rate:
+    ticks = np.count_nonzero(times[1:] > times[:-1])
+    if ticks < min(2, max(1, len(times) - 1)):
+        if options.rate and times[-1] - times[0] <= len(times) / options.rate:
             return from_rows(columns, options.rate)
-        raise ReadError(f"The time never advances, so it gives no rate. {_IGNORE_CLOCK}")
+        raise ReadError(f"The time advances too seldom to give a rate. {_IGNORE_CLOCK}")
 
     if grids := _separate_grids(columns, times):
         for name, own_grid in grids.items():

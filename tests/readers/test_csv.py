@@ -2,6 +2,7 @@ import datetime
 import logging
 import re
 import tracemalloc
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -98,7 +99,10 @@ def test_dates_in_any_spelling_give_the_same_rate_over_midnight(write, start, sp
         ("time,x\n0,1.5\n500,2\n1000,-3\n", {"rate": 2}),
         ("time,x\n7,1.5\n7,2\n3,-3\n", {"time_column": "none", "rate": 2}),
         ("clock,x\n0,1.5\n0.5,2\n1,-3\n", {"time_column": "Clock", "time_unit": "s"}),
-        ("time_s x\n0   1.5\n0.5 2\n1   -3\n", {"delimiter": " "}),
+        ("time_s x\n0   1.5\n0.5 2\n1   -3\n", {}),
+        ("'Elapsed time','x'\n'hh:mm:ss.mmm','mV'\n'0:00.000',1.5\n'0:00.500',2\n'0:01.000',-3\n", {}),
+        ("time_ms;x\n0;1,500\n500;2,000\n1000;-3,000\n", {}),
+        ("time,x,note\nsec,furlong,free\n0,1.5,a\n0.5,2,b\n1,-3,c\n", {}),
         ("1,2\n3,4\n" + CLEAN, {"header_line": 3}),
         ("x\n1,5\n2\n-3\n", {"rate": 2, "delimiter": ";"}),
         ("x,y\n1.5,1\n2,a\n-3,2\n", {"rate": 2, "channels": ["x"]}),
@@ -132,6 +136,8 @@ def test_unusual_layout_gives_the_clean_values(write, text, options):
         (CLEAN, {"channels": ["y"]}, "no channel 'y'"),
         (CLEAN, {"time_column": "y"}, "no column 'y'"),
         ("time_s,sensor,x\n0,a,1\n0,b,2\n1,a,3\n1,b,4\n2,a,5\n2,b,6\n", {}, "one row for each 'sensor'"),
+        ("a,b\n0,0,1,5\n0,5,2,5\n", {"rate": 1}, "Line 1 names 2 columns"),
+        ("time_s,x\n0,1\n0,2\n1,3\n1,4\n", {}, "too seldom"),
         ("time_s,x\n", {}, "no rows of numbers"),
         ("", {}, "empty"),
         (b"PK\x03\x04\x14\x00\x00\x00", {}, "binary"),
@@ -143,6 +149,36 @@ def test_ambiguous_or_faulty_table_is_refused_with_cause_and_remedy(write, text,
     path = write(text)
     with pytest.raises(ReadError, match=f"^{re.escape(str(path))}: .*{message}"):
         read(path, **options)
+
+
+@settings(max_examples=150)
+@given(
+    rows=st.lists(
+        st.lists(
+            st.sampled_from(["1", "-2.5", " 3e2", "7"] * 6 + ["", "0,5", "NA", "x", "inf", '"4"']),
+            min_size=2,
+            max_size=2,
+        ),
+        min_size=1,
+        max_size=12,
+    ),
+    clock=st.sampled_from([("time_s", "{}"), ("when", "2024-01-01 00:00:{:02}"), ("z", "{}")]),
+    last=st.sampled_from(["", "\n;;\n20;1;1", "\nTotal;1;1", "\n;1;1"]),
+    decimal=st.sampled_from(".,"),
+)
+def test_quick_path_gives_what_the_careful_one_gives(write, rows, clock, last, decimal):
+    lines = [f"{clock[0]};x;y", *(";".join([clock[1].format(index), *row]) for index, row in enumerate(rows))]
+    path = write(("\n".join(lines) + last).replace(".", decimal))
+
+    def outcome(block_cells):
+        with mock.patch("dft_hf.readers.delimited._BLOCK_CELLS", block_cells):
+            try:
+                recording = read(path, rate=1)
+            except ReadError as error:
+                return str(error).partition(" has ")[0]
+        return repr(recording.channels), recording.rates
+
+    assert outcome(6) == outcome(1000)
 
 
 def test_named_encoding_gives_the_names(write):
@@ -174,6 +210,10 @@ def test_blank_rows_without_a_clock_are_noted_or_kept(write):
 
 def test_table_without_a_header_keeps_its_first_row(write):
     assert_holds(read(write("5,6\n7,8\n"), rate=1), channel_1=(1, [5, 7]), channel_2=(1, [6, 8]))
+
+
+def test_unnamed_column_that_only_rises_is_pointed_out(write):
+    assert "--time-column" in read(write("".join(f"{n / 4},7\n" for n in range(20))), rate=4).notes[0]
 
 
 def test_columns_of_one_name_are_all_kept(write):
