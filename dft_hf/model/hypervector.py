@@ -1,7 +1,7 @@
 """An ordered set of vectors, each of its own dim, and the reading of numbers that it shares with the operators."""
 
 import operator
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Set
 from functools import reduce
 from typing import Any, TypeAlias
 
@@ -126,9 +126,13 @@ def common_type(values: Iterable[Any]) -> tuple[torch.dtype, Device]:
         if isinstance(value, Tensor | HyperVector):
             dtypes.add(value.dtype)
             devices.add(value.device)
-        elif isinstance(value, np.ndarray) and value.dtype.kind == "f":
-            dtypes.add({2: torch.float16, 4: torch.float32}.get(value.itemsize, torch.float64))
-        elif isinstance(value, list | tuple) and not _is_plain(value):
+        elif hasattr(value, "__array__"):
+            if (stored := np.asarray(value).dtype).kind == "f":
+                dtypes.add({2: torch.float16, 4: torch.float32}.get(stored.itemsize, torch.float64))
+        elif isinstance(value, Iterator):
+            # Looking for its dtype would use it up.
+            raise TypeError("Pass a list in place of a generator or iterator.")
+        elif _is_nested(value):
             pending.extend(value)
     if len(devices) > 1:
         raise ValueError(f"Tensors must be on one device, but are on {' and '.join(sorted(map(str, devices)))}.")
@@ -174,7 +178,7 @@ def as_sizes(name: str, values: Any) -> tuple[int, ...]:
 
 
 def _read_tokens(tokens: Any, dtype: torch.dtype | None, device: Device) -> tuple[Tensor, ...]:
-    if not isinstance(tokens, Iterable):
+    if not isinstance(tokens, Iterable) or isinstance(tokens, Mapping | Set):
         raise TypeError(f"tokens must be a list of vectors, but is of type {type(tokens).__name__}.")
     tokens = list(tokens)
     if not tokens:
@@ -195,7 +199,7 @@ def _read_tokens(tokens: Any, dtype: torch.dtype | None, device: Device) -> tupl
 def _read_numbers(name: str, value: Any, dtype: torch.dtype, device: Device) -> Tensor:
     if isinstance(value, HyperVector):
         raise TypeError(f"{name} must be a tensor, but is a HyperVector. Pass a token, .values or .to_matrix().")
-    if isinstance(value, list | tuple) and not _is_plain(value):
+    if _is_nested(value):
         # Stacking keeps the gradients of tensors inside a list.
         rows = [_read_numbers(name, row, dtype, device) for row in value]
         if len({row.shape for row in rows}) > 1:
@@ -214,8 +218,11 @@ def _read_numbers(name: str, value: Any, dtype: torch.dtype, device: Device) -> 
     return value.to(dtype=dtype, device=device)
 
 
-def _is_plain(values: Sequence[Any]) -> bool:
-    return set(map(type, values)) <= {int, float}
+def _is_nested(value: Any) -> bool:
+    """Whether this is a container, such as a list or a `ParameterList`, of anything but Python's own numbers."""
+    if hasattr(value, "__array__") or not isinstance(value, Iterable) or isinstance(value, str | Mapping | Set):
+        return False
+    return not set(map(type, value)) <= {int, float}
 
 
 def _require_floating(dtype: torch.dtype) -> None:

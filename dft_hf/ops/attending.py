@@ -6,10 +6,10 @@ import torch
 from torch import Tensor
 
 from ..model.hypervector import HyperVector, Numbers
-from ..model.projection import project
 from .hypervectors import hyper_inner, hyper_project
 from .linear_maps import diamond
-from .operands import Operands, Tokens, check_choice, read_nominal_dim, widen
+from .operands import Operands, Tokens, check_choice, read_nominal_dim
+from .precision import project_vectors, widen
 
 
 def attention(
@@ -44,7 +44,7 @@ def attention(
         scores = scores * math.sqrt(nominal)
     if causal:
         scores = scores.masked_fill(scores.new_ones(len(q), len(k), dtype=torch.bool).triu(1), -math.inf)
-    values = project(hyper_project(v, nominal).to_matrix().mT, len(k)).mT
+    values = project_vectors(hyper_project(v, nominal).to_matrix().mT, len(k)).mT
     return diamond(scores.softmax(-1), values, out_dims=v.dims if len(q) == len(v) else q.dims).to(read.dtype)
 
 
@@ -65,6 +65,7 @@ def assembled_attention(x: Numbers, wq: Numbers, wk: Numbers, wv: Numbers) -> Te
         weight = widen(read.matrix(name, weight))
         if weight.shape[-1] != x.shape[-1]:
             raise ValueError(f"{name} must have {x.shape[-1]} columns, as x does, but has {weight.shape[-1]}.")
+        read.check_size(x.shape[-2] * weight.shape[-2])
         return x @ weight.mT
 
     q, k, v = apply("wq", wq), apply("wk", wk), apply("wv", wv)

@@ -7,8 +7,8 @@ import torch
 from torch import Tensor
 
 from ..model.hypervector import HyperVector
-from ..model.projection import project, project_ragged
-from .operands import Dims, Operands, Tokens, read_dims, widen
+from .operands import Dims, Operands, Tokens, read_dims
+from .precision import project_tokens, project_vectors, widen
 
 
 def hyper_project(x: Tokens, dims: Dims) -> HyperVector:
@@ -21,7 +21,7 @@ def hyper_project(x: Tokens, dims: Dims) -> HyperVector:
     x = read.hypervector("x", x)
     dims = read_dims("dims", dims, len(x))
     read.check_size(sum(dims))
-    return HyperVector.from_values(_projected(x.values, x.dims, dims), dims)
+    return HyperVector.from_values(project_tokens(x.values, x.dims, dims), dims)
 
 
 def hyper_add(x: Tokens, y: Tokens, dims: Dims) -> HyperVector:
@@ -67,30 +67,22 @@ def _fill_pairs(result: Tensor, short: Sequence[Tensor], long: Sequence[Tensor],
         rows = [i for i, size in enumerate(short_dims) if size == dim]
         if columns := [j for j, size in enumerate(long_dims) if size >= dim + margin]:
             values = torch.cat([long[j] for j in columns], dim=-1)
-            narrowed = _projected(values, [long_dims[j] for j in columns], [dim] * len(columns))
+            narrowed = project_tokens(values, [long_dims[j] for j in columns], [dim] * len(columns))
             products = torch.stack([short[i] for i in rows], dim=-2) @ narrowed.unflatten(-1, (len(columns), dim)).mT
             result[..., torch.tensor(rows)[:, None], torch.tensor(columns)] = products.to(result.dtype) / dim
-
-
-def _projected(values: Tensor, dims: Sequence[int], out_dims: Sequence[int]) -> Tensor:
-    if dims == out_dims:
-        return values
-    if len(set(dims)) == len(set(out_dims)) == 1:
-        return project(values.unflatten(-1, (len(dims), dims[0])), out_dims[0]).flatten(-2)
-    return project_ragged(values, torch.tensor(dims), torch.tensor(out_dims))
 
 
 def _repeated(x: HyperVector, dims: tuple[int, ...]) -> Tensor:
     """Return the addition form of `x`, with each token repeated to reach the count of `dims` and projected to them."""
     times = len(dims) // len(x)
     if times == 1:
-        return _projected(x.values, x.dims, dims)
+        return project_tokens(x.values, x.dims, dims)
     if len(set(dims)) == 1:
         return hyper_project(x, dims[0]).to_matrix().repeat_interleave(times, dim=-2).flatten(-2)
     # Projecting before repeating keeps a long token from being copied many times.
     copies = []
     for index, token in enumerate(x):
         sizes = dims[index * times : (index + 1) * times]
-        projected = {size: project(token, size) for size in set(sizes)}
+        projected = {size: project_vectors(token, size) for size in set(sizes)}
         copies += [projected[size] for size in sizes]
     return torch.cat(copies, dim=-1)

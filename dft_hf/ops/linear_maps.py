@@ -91,6 +91,7 @@ def token_linear(weights: Sequence[Numbers], x: Tokens) -> HyperVector:
     matrices = [read.matrix(f"weights[{index}]", weight) for index, weight in enumerate(weights)]
     if (columns := tuple(matrix.shape[-1] for matrix in matrices)) != x.dims:
         raise ValueError(f"weights must hold one matrix for each token, with {x.dims} columns, but have {columns}.")
+    read.check_size(sum(matrix.shape[-2] for matrix in matrices))
     tokens = [(matrix @ token.unsqueeze(-1)).squeeze(-1) for matrix, token in zip(matrices, x, strict=True)]
     return HyperVector([token.expand(*read.batch, token.shape[-1]) for token in tokens])
 

@@ -5,7 +5,6 @@ from collections.abc import Iterable, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
-import torch
 from torch import Tensor
 
 from ..model.hypervector import HyperVector, Numbers, as_floats, as_size, as_sizes, common_type
@@ -74,8 +73,3 @@ def read_nominal_dim(nominal_dim: int | None, dims: Sequence[int]) -> int:
 def check_choice(name: str, value: str, choices: Sequence[str]) -> None:
     if value not in choices:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, but is {value!r}.")
-
-
-def widen(x: Tensor) -> Tensor:
-    """Return `x` in float32 at least, for sums of products that overflow in half precision."""
-    return x.to(torch.promote_types(x.dtype, torch.float32))

@@ -8,7 +8,8 @@ import torch
 from torch import Tensor
 
 from ..model.hypervector import HyperVector, Numbers, as_sizes
-from .operands import Operands, Tokens, widen
+from .operands import Operands, Tokens
+from .precision import widen
 
 
 def product_form(x: Tokens) -> Tensor:

@@ -10,8 +10,8 @@ import torch
 from torch import Tensor
 
 from ..model.hypervector import Device, Numbers, as_floats, as_size
-from ..model.projection import project
-from .operands import Operands, widen
+from .operands import Operands
+from .precision import project_vectors, widen, widest
 from .vectors import projection_matrix
 
 # Up to this many entries, x ⊗ 1 is cheaper to build than to avoid.
@@ -65,9 +65,8 @@ def stp_vector(a: Numbers, x: Numbers) -> Tensor:
     t = math.lcm(n, p)
     read.check_size(m * t // n)
     if t <= max(_SHORT, p, n, m * t // n):
-        return (a @ project(x, t).unflatten(-1, (n, t // n))).flatten(-2)
-    dtype = torch.float32 if a.device.type == "mps" else torch.float64
-    return _running_product(a.to(dtype), x.to(dtype)).flatten(-2).to(a.dtype)
+        return (a @ project_vectors(x, t).unflatten(-1, (n, t // n))).flatten(-2)
+    return _running_product(widest(a), widest(x)).flatten(-2).to(a.dtype)
 
 
 def _running_product(a: Tensor, x: Tensor) -> Tensor:
@@ -106,4 +105,4 @@ def dk_stp(a: Numbers, b: Numbers, weighted: bool = False) -> Tensor:
     read.check_size(m * q)
     shared = min(n, p)
     scale = (p if weighted else math.lcm(n, p)) / shared
-    return (project(a, shared) @ project(b.mT, shared).mT * scale).to(read.dtype)
+    return (project_vectors(a, shared) @ project_vectors(b.mT, shared).mT * scale).to(read.dtype)

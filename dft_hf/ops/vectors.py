@@ -8,7 +8,8 @@ from torch import Tensor
 from ..model import projection
 from ..model.hypervector import Device, Numbers, as_floats, as_size
 from .limits import check_size
-from .operands import Operands, widen
+from .operands import Operands
+from .precision import project_vectors, widen
 
 
 def projection_matrix(m: int, n: int, *, dtype: torch.dtype | None = None, device: Device = None) -> Tensor:
@@ -32,7 +33,7 @@ def project(x: Numbers, n: int) -> Tensor:
     read = Operands(x)
     x, n = read.vector("x", x), as_size("n", n)
     read.check_size(n)
-    return projection.project(x, n)
+    return project_vectors(x, n)
 
 
 def sta(x: Numbers, y: Numbers) -> Tensor:
@@ -44,7 +45,7 @@ def sta(x: Numbers, y: Numbers) -> Tensor:
     read, x, y = _pair(x, y)
     size = math.lcm(x.shape[-1], y.shape[-1])
     read.check_size(size)
-    return projection.project(x, size) + projection.project(y, size)
+    return project_vectors(x, size) + project_vectors(y, size)
 
 
 def nominal_add(x: Numbers, y: Numbers, r: int) -> Tensor:
@@ -56,7 +57,7 @@ def nominal_add(x: Numbers, y: Numbers, r: int) -> Tensor:
     read, x, y = _pair(x, y)
     r = as_size("r", r)
     read.check_size(r)
-    return projection.project(x, r) + projection.project(y, r)
+    return project_vectors(x, r) + project_vectors(y, r)
 
 
 def inner(x: Numbers, y: Numbers) -> Tensor:
@@ -67,7 +68,7 @@ def inner(x: Numbers, y: Numbers) -> Tensor:
     """
     _, x, y = _pair(x, y)
     short, long = sorted((widen(x), widen(y)), key=lambda vector: vector.shape[-1])
-    return (short * projection.project(long, short.shape[-1])).mean(-1).to(x.dtype)
+    return (short * project_vectors(long, short.shape[-1])).mean(-1).to(x.dtype)
 
 
 def norm(x: Numbers) -> Tensor:
