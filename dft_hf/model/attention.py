@@ -1,6 +1,7 @@
 """Multi-head attention between tokens of different widths."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 from torch import Tensor, nn
@@ -63,7 +64,7 @@ class DFTAttention(nn.Module):
             record.append(step.layout.place(_by_group(plan, [weights for _, weights in results])).transpose(1, 2))
         mixed = _by_group(plan, [output for output, _ in results])
         heads = [resize(x, width) for x, width in zip(mixed, plan.query_widths, strict=True)]
-        return self.merge(heads, self.output, step.widths[self.index + 1], step.linear)
+        return self.merge(heads, partial(step.linear, self.output), step.widths[self.index + 1], step.resizer)
 
     def _to_heads(self, linear: nn.Module, groups: Groups, widths: Sequence[int], step: Step) -> Groups:
         outputs = step.linear(linear, groups, [self.heads * width for width in widths], out_heads=self.heads)

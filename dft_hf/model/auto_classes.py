@@ -47,5 +47,5 @@ def refuse_to_overwrite(folder: str | os.PathLike) -> None:
         target = Path(folder, source.name)
         if target.is_file() and target.read_bytes() != source.read_bytes():
             raise FileExistsError(
-                f"The checkpoint's code would replace {target}. Save in another folder, or set config.carry_code = False."
+                f"The checkpoint's code would replace {target}. Save elsewhere, or set config.carry_code = False."
             )

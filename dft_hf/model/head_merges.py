@@ -1,13 +1,13 @@
 """Ways to join the heads. Each takes groups of [tokens, heads, head width] and applies the output weight."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import torch
 from torch import Tensor, nn
 
 from .configuration_dft import DFTConfig
-from .linear import LinearEngine
 from .placement import Groups
+from .resizing import Projection
 
 
 class ConcatHeads(nn.Module):
@@ -17,16 +17,16 @@ class ConcatHeads(nn.Module):
         super().__init__()
         self.heads = config.num_attention_heads
 
-    def forward(self, groups: Groups, output: nn.Module, widths: Sequence[int], linear: LinearEngine) -> Groups:
-        return linear(output, [x.flatten(1) for x in groups], widths, in_heads=self.heads)
+    def forward(self, groups: Groups, output: Callable, widths: Sequence[int], resizer: Projection) -> Groups:
+        return output([x.flatten(1) for x in groups], widths, in_heads=self.heads)
 
 
 class SumHeads(ConcatHeads):
     """The nominal addition of the heads, at the token's output width."""
 
-    def forward(self, groups: Groups, output: nn.Module, widths: Sequence[int], linear: LinearEngine) -> Groups:
-        sums = [linear.resizer.resize(self.add(x), width) for x, width in zip(groups, widths, strict=True)]
-        return linear(output, sums, widths)
+    def forward(self, groups: Groups, output: Callable, widths: Sequence[int], resizer: Projection) -> Groups:
+        sums = [resizer.resize(self.add(x), width) for x, width in zip(groups, widths, strict=True)]
+        return output(sums, widths)
 
     def add(self, heads: Tensor) -> Tensor:
         return heads.sum(1)

@@ -59,7 +59,8 @@ class DFTLayer(GradientCheckpointingLayer):
     def forward(self, *tensors: Tensor, step: Step) -> tuple[Tensor, ...]:
         """Take the groups, then the encoder's. They are positional, since checkpointing tracks no other argument."""
         count = len(step.layout.counts)
-        groups = self.attention_residual(tensors[:count], step, self.attention)
+        # Offloading hooks call `.to` on every argument that has it, so no module is passed bare.
+        groups = self.attention_residual(tensors[:count], step, partial(self.attention))
         if memory := tensors[count:]:
             groups = self.cross_attention_residual(groups, step, partial(self.cross_attention, memory=memory))
-        return tuple(self.feed_forward_residual(groups, step, self.feed_forward))
+        return tuple(self.feed_forward_residual(groups, step, partial(self.feed_forward)))

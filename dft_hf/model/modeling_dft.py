@@ -204,7 +204,7 @@ class DFTModel(DFTPreTrainedModel):
             if cache is not None:
                 raise ValueError("Only a decoder can use a cache, and this config has is_decoder=False.")
             return None
-        if self.training and torch.is_grad_enabled() and self.is_gradient_checkpointing:
+        if self.training and torch.is_grad_enabled() and self.is_activation_checkpointing:
             # The backward pass would run each layer, and so append to the cache, a second time.
             if cache is not None:
                 raise ValueError("A cache cannot be used while training with activation checkpointing.")
