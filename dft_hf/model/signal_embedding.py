@@ -10,7 +10,7 @@ from .signal_tokens import SignalTokens
 from .window_features import WindowFeatures
 
 # Tokens of one dim are resized as a matrix, which is several times faster, if they hold this many values together.
-_DENSE_VALUES = 2048
+_DENSE_VALUES = 16384
 
 
 class GroupedLinear(nn.Module):

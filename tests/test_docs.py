@@ -1,0 +1,41 @@
+"""The examples in the README and the docs run as printed."""
+
+import doctest
+import re
+from pathlib import Path
+
+ROOT = Path(__file__).parents[1]
+
+
+def first_example(page):
+    return re.search(r"```python\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL)[1]
+
+
+def test_the_readme_example_gives_the_widths_that_it_states():
+    names = {}
+    exec(first_example("README.md"), names)
+    assert names["output"].hidden_dims.tolist() == [[64] * 10 + [16] * 10, [64] * 4 + [0] * 16]
+
+
+def test_the_model_example_runs():
+    names = {}
+    exec(first_example("docs/model.md"), names)
+    assert names["batch"]["token_dims"].tolist() == [[5, 1], [3, 0]]
+
+
+def test_the_math_example_prints_what_it_shows():
+    result = doctest.testfile(str(ROOT / "docs/math.md"), module_relative=False, encoding="utf-8")
+    assert result.attempted > 0
+    assert result.failed == 0
+
+
+def test_every_relative_link_leads_to_a_file_and_heading():
+    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
+        text = re.sub(r"```.*?```|`[^`\n]*`", "", page.read_text(encoding="utf-8"), flags=re.DOTALL)
+        for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", text):
+            target = page.parent / path if path else page
+            assert target.exists(), f"{page.name} links to {path}"
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
+                anchors = [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+                assert anchor in anchors, f"{page.name} links to {path}#{anchor}"
