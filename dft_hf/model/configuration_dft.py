@@ -194,7 +194,7 @@ class DFTConfig(PreTrainedConfig):
         set_auto_map(self, carried)
         if type(self) is DFTConfig:
             self._auto_class = "AutoConfig" if carried else None
-        super().save_pretrained(save_directory, push_to_hub, **kwargs)
+        super().save_pretrained(os.fspath(save_directory), push_to_hub, **kwargs)
 
     def to_dict(self) -> dict[str, Any]:
         # PEFT calls this just before it looks up its default targets. Adding ours now works in any order of imports,

@@ -6,7 +6,7 @@ from typing import Any
 from transformers import PreTrainedModel
 
 # The parts of `DFTModel` that every head relies on. Its pooler belongs with the heads.
-_BODY = ("embeddings", "layers", "norm", "token_widths")
+_BODY = ("embeddings", "layers", "norm")
 
 
 def check_shapes(model: PreTrainedModel, report: Mapping[str, Any], source: object) -> None:

@@ -51,8 +51,6 @@ class DFTModel(DFTPreTrainedModel):
     def __init__(self, config: DFTConfig, add_pooling_layer: bool = True) -> None:
         super().__init__(config)
         self.embeddings = SignalEmbedding(config) if config.vocab_size is None else TextEmbedding(config)
-        if config.vocab_size is not None:
-            self.register_buffer("token_widths", torch.full((config.vocab_size,), config.hidden_size))
         self.layers = nn.ModuleList(DFTLayer(config, index) for index in range(config.num_hidden_layers))
         self.norm = NORMS[config.norm_scope](config) if config.norm_position == "before" else None
         pooled = config.use_pooler and add_pooling_layer
@@ -60,11 +58,16 @@ class DFTModel(DFTPreTrainedModel):
         self._folds = FoldCache()
         self.post_init()
 
+    @property
+    def token_widths(self) -> Tensor:
+        # The embedding holds it, since device_map="auto" overlooks the buffers of a module that it splits.
+        return self.embeddings.token_widths
+
     @torch.no_grad()
     def _init_weights(self, module: nn.Module) -> None:
         super()._init_weights(module)
-        if module is self and self.config.vocab_size is not None:
-            init.constant_(self.token_widths, self.config.hidden_size)
+        if isinstance(module, TextEmbedding):
+            init.constant_(module.token_widths, self.config.hidden_size)
 
     def get_input_embeddings(self) -> nn.Module:
         return self.embeddings if self.config.vocab_size is None else self.embeddings.word
@@ -74,7 +77,7 @@ class DFTModel(DFTPreTrainedModel):
             raise ValueError("This model reads signals and has no token embeddings. A text config has a vocab_size.")
         self.embeddings.word = value
         added = value.num_embeddings - len(self.token_widths)
-        self.token_widths: Tensor = nn.functional.pad(self.token_widths, (0, added), value=self.config.hidden_size)
+        self.embeddings.token_widths = nn.functional.pad(self.token_widths, (0, added), value=self.config.hidden_size)
 
     @text_argument_order
     @can_return_tuple

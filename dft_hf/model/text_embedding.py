@@ -18,6 +18,7 @@ class TextEmbedding(nn.Module):
         self.config = config
         size = config.hidden_size
         self.word = nn.Embedding(config.vocab_size, size)
+        self.token_widths: Tensor = nn.Buffer(torch.full((config.vocab_size or 0,), size))
         learned = config.position_embedding_type == "learned"
         self.position = nn.Embedding(config.max_position_embeddings, size) if learned else None
         self.token_type = nn.Embedding(config.type_vocab_size, size) if config.type_vocab_size else None

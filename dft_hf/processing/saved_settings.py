@@ -41,7 +41,7 @@ class SavedSettings(FeatureExtractionMixin):
         if getattr(self, "auto_map", None) == {"AutoFeatureExtractor": _CLASS}:
             # Transformers writes it again if the code is saved this time too.
             del self.__dict__["auto_map"]
-        return super().save_pretrained(save_directory, push_to_hub, **kwargs)
+        return super().save_pretrained(os.fspath(save_directory), push_to_hub, **kwargs)
 
     def to_dict(self) -> dict[str, Any]:
         return {name: value for name, value in super().to_dict().items() if name != "_auto_class"}
