@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import sys
 from pathlib import Path
 from typing import Any
 
@@ -46,7 +47,10 @@ def run(args: argparse.Namespace) -> None:
         image.parent.mkdir(parents=True, exist_ok=True)
         plot_recording(content.recordings[0], title).savefig(image)
         summary["plot"] = str(image)
-    print(json.dumps(summary, indent=2) if args.json else _as_text(summary))
+    text = json.dumps(summary, indent=2) if args.json else _as_text(summary)
+    # A terminal or pipe may not be able to encode a channel's name or unit.
+    encoding = sys.stdout.encoding or "utf-8"
+    print(text.encode(encoding, "backslashreplace").decode(encoding))
 
 
 def _image_path(given: str, file: str) -> Path:

@@ -1,4 +1,5 @@
 import argparse
+import io
 import json
 from dataclasses import fields
 
@@ -21,6 +22,12 @@ def test_json_gives_each_channel(write, capsys):
 def test_table_gives_each_channel(write, capsys):
     main(["inspect", str(write(TABLE)), "--time-unit", "ms"])
     assert capsys.readouterr().out.splitlines()[1].split() == ["ecg", "4", "4", "1", "s", "25.0%", "1", "4", "mV"]
+
+
+def test_name_outside_the_terminals_encoding_is_escaped(write, monkeypatch):
+    monkeypatch.setattr("sys.stdout", terminal := io.TextIOWrapper(io.BytesIO(), "ascii"))
+    assert main(["inspect", str(write("é\n1\n")), "--rate", "1"]) == 0
+    assert rb"\xe9" in terminal.buffer.getvalue()
 
 
 def test_ts_file_gives_lengths_and_classes(write, capsys):

@@ -1,0 +1,78 @@
+"""Peak memory and CPU time of reading a long recording, beside the format's own library.
+
+    python -m benchmarks.read_memory
+
+Each reading runs in a process of its own. Memory is the growth of its peak resident size (Linux only), as a multiple of
+the arrays that dft_hf returns.
+"""
+
+import argparse
+import re
+import time
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from pathlib import Path
+
+import edfio
+import numpy as np
+import pandas as pd
+import soundfile
+import wfdb
+
+from dft_hf.readers import read
+
+PEERS = {
+    ".edf": lambda path: [signal.data for signal in edfio.read_edf(path).signals],
+    ".bdf": lambda path: [signal.data for signal in edfio.read_bdf(path).signals],
+    ".hea": lambda path: wfdb.rdrecord(str(path.with_suffix("")), smooth_frames=False),
+    ".wav": lambda path: soundfile.read(path, dtype="float32"),
+    ".csv": pd.read_csv,
+}
+RATE = 250
+
+
+def write_files(folder: Path, seconds: int) -> list[Path]:
+    folder.mkdir(parents=True, exist_ok=True)
+    counts = np.random.default_rng(0).integers(-2000, 2000, (seconds * RATE, 4), dtype="<i2")
+    for file, signal, name in ((edfio.Edf, edfio.EdfSignal, "a.edf"), (edfio.Bdf, edfio.BdfSignal, "a.bdf")):
+        file([signal(column / 100, RATE) for column in counts.T]).write(folder / name)
+    counts.tofile(folder / "a.dat")
+    (folder / "a.hea").write_text(f"a 4 {RATE} {len(counts)}\n" + "a.dat 16 100/mV\n" * 4)
+    soundfile.write(folder / "a.wav", counts, RATE)
+    frame = pd.DataFrame(counts / 100, columns=list("wxyz"), index=np.arange(len(counts)) / RATE)
+    frame.to_csv(folder / "a.csv", index_label="time_s")
+    frame[["x"]].to_csv(folder / "one.csv", index_label="time_s")
+    return [folder / name for name in ("a.edf", "a.bdf", "a.hea", "a.wav", "a.csv", "one.csv")]
+
+
+def resident_bytes(field: str) -> int:
+    return 1024 * int(re.search(rf"{field}:\s+(\d+)", Path("/proc/self/status").read_text())[1])
+
+
+def measure(path: Path, ours: bool) -> tuple[int, float, int]:
+    before, start = resident_bytes("VmRSS"), time.process_time()
+    result = read(path) if ours else PEERS[path.suffix](path)
+    size = sum(values.nbytes for values in result.channels.values()) if ours else 0
+    return resident_bytes("VmHWM") - before, time.process_time() - start, size
+
+
+def in_new_process(function, *arguments):
+    with ProcessPoolExecutor(1, mp_context=get_context("fork")) as pool:
+        return pool.submit(function, *arguments).result()
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seconds", type=int, default=4 * 3600, help=f"length of 4 channels at {RATE} Hz")
+    parser.add_argument("--folder", type=Path, default=Path("runs/read_memory"))
+    args = parser.parse_args()
+    print("| file | recording (MB) | peak memory | the library's | CPU time / the library's |\n|---|---|---|---|---|")
+    for path in in_new_process(write_files, args.folder, args.seconds):
+        peak, seconds, size = in_new_process(measure, path, True)
+        peer_peak, peer_seconds, _ = in_new_process(measure, path, False)
+        ratios = f"{peak / size:.2f} | {peer_peak / size:.2f} | {seconds / peer_seconds:.1f}"
+        print(f"| {path.name} | {size / 1e6:.0f} | {ratios} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()
