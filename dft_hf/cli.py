@@ -12,6 +12,8 @@ COMMANDS = [
     "convert",
     "demo",
     "inspect",
+    "train",
+    "predict",
 ]
 
 

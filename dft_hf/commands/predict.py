@@ -1,0 +1,117 @@
+"""`dft-hf predict`: labels and scores, or embeddings, for files."""
+
+import argparse
+import sys
+from contextlib import AbstractContextManager, nullcontext
+from pathlib import Path
+from typing import TextIO
+
+from tqdm import tqdm
+
+from ..readers.files import find_recordings
+from .console import positive, quiet_libraries, say
+from .reader_flags import add_reader_flags, reader_options
+from .tables import CsvTable, JsonTable
+
+_DESCRIPTION = """Write a row for each segment of each file: its label, that label's score, and every class's score.
+A recording about as long as the training recordings is one segment. A file that fails is reported, the rest go on, and
+the exit status is 1."""
+_EXAMPLES = """examples:
+  dft-hf predict runs/digits seven.wav
+  dft-hf predict runs/sleep nights/ --output stages.csv
+  dft-hf predict runs/sleep night.edf --rename "EEG Fpz-Cz=EEG" --whole --format json
+  dft-hf predict runs/digits *.wav --embeddings --output vectors.csv"""
+
+
+def add_parser(subparsers: argparse._SubParsersAction) -> None:
+    parser = subparsers.add_parser(
+        "predict", help="label or embed recordings with a model", description=_DESCRIPTION, epilog=_EXAMPLES
+    )
+    add = parser.add_argument
+    add("model", metavar="MODEL", help="a model's folder or Hub id")
+    add("files", nargs="+", metavar="FILE", help="a recording, a .ts file, or a folder to search")
+    add("--output", type=Path, metavar="FILE", help="write here instead of to standard output")
+    add("--overwrite", action="store_true", help="replace the output file if it exists")
+    add("--format", choices=["csv", "json"], help="default: json for an output that ends in .json, else csv")
+    add("--json", action="store_const", const="json", dest="format", help="short for --format json")
+    add("--embeddings", action="store_true", help="write the mean of the encoder's tokens instead of labels")
+    add("--whole", action="store_true", help="one row for each recording: the mean of its segments")
+    add(
+        "--segment-seconds", type=positive(float), metavar="S", help="default: the length that the model was trained on"
+    )
+    add("--rename", type=_pair, action="append", metavar="OLD=NEW", help="give a channel the model's name; repeatable")
+    add_reader_flags(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    from ..scoring import Scorer, load_checkpoint
+    from .file_rows import FileRows
+
+    options = reader_options(args)
+    files, failures = _expand(args.files)
+    if args.output is not None:
+        _check_output(args.output, files, args.overwrite)
+    with quiet_libraries():
+        extractor, model = load_checkpoint(args.model)
+    extractor.segment_seconds = args.segment_seconds or extractor.segment_seconds
+    rows = FileRows(Scorer(extractor, model, args.embeddings), options, dict(args.rename or ()), args.whole)
+    header, total = rows.header(), len(files) + failures
+    as_json = args.format == "json" if args.format else args.output is not None and args.output.suffix == ".json"
+    # Excel reads UTF-8 only after a byte-order mark, which some scripts trip over. So it stands only where it must.
+    marked = not as_json and not all(text.isascii() for text in [*files, *header])
+    # Rows on the terminal show the progress themselves.
+    bars = sys.stderr.isatty() and not (args.output is None and sys.stdout.isatty())
+
+    with _open(args.output, "utf-8-sig" if marked else "utf-8") as stream:
+        table = JsonTable(stream) if as_json else CsvTable(stream, header)
+        for file in tqdm(files, unit="file", disable=not bars or len(files) == 1, delay=1):
+            try:
+                for row in rows.of(file, bars):
+                    table.write(row)
+            except (ValueError, ImportError, MemoryError) as error:
+                message = " ".join(str(error).splitlines()) or type(error).__name__
+                say("predict", f"error: {message if message.startswith(file) else f'{file}: {message}'}")
+                failures += 1
+        table.close()
+    if failures:
+        say("predict", f"{failures} of {total} files failed.")
+    return 1 if failures else 0
+
+
+def _open(output: Path | None, encoding: str) -> AbstractContextManager[TextIO]:
+    if output is None:
+        return nullcontext(sys.stdout)
+    output.parent.mkdir(parents=True, exist_ok=True)
+    return output.open("w", encoding=encoding, newline="")
+
+
+def _expand(given: list[str]) -> tuple[list[str], int]:
+    """Replace each folder by the recordings in it, and count the folders that give none."""
+    files, failures = [], 0
+    for name in given:
+        try:
+            found = [str(path) for path in find_recordings(name)] if Path(name).is_dir() else [name]
+            if not found:
+                raise ValueError("This folder holds no recordings.")
+            files += found
+        except (ValueError, OSError) as error:
+            say("predict", f"error: {name}: {error}")
+            failures += 1
+    return files, failures
+
+
+def _check_output(output: Path, files: list[str], overwrite: bool) -> None:
+    if output.is_dir():
+        raise ValueError(f"{output} is a folder. --output names a file, such as {output / 'predictions.csv'}.")
+    if output.is_file():
+        if any(Path(file).exists() and output.samefile(file) for file in files):
+            raise ValueError(f"{output} is one of the files to read. Choose another --output.")
+        if not overwrite:
+            raise ValueError(f"{output} exists. Pass --overwrite, or another --output.")
+
+
+def _pair(text: str) -> tuple[str, str]:
+    old, _, new = text.partition("=")
+    if not old or not new:
+        raise argparse.ArgumentTypeError(f"{text!r} must look like OLD=NEW")
+    return old, new
