@@ -1,0 +1,1 @@
+"""Programs that the slow tests start, each in a process of its own."""
