@@ -61,7 +61,7 @@ class DFTModel(DFTPreTrainedModel):
     @property
     def token_widths(self) -> Tensor:
         # The embedding holds it, since device_map="auto" overlooks the buffers of a module that it splits.
-        return self.embeddings.token_widths
+        return self.embeddings.get_buffer("token_widths")
 
     @torch.no_grad()
     def _init_weights(self, module: nn.Module) -> None:
