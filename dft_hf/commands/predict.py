@@ -3,6 +3,7 @@
 import argparse
 import sys
 from contextlib import AbstractContextManager, nullcontext
+from io import TextIOWrapper
 from pathlib import Path
 from typing import TextIO
 
@@ -80,6 +81,9 @@ def run(args: argparse.Namespace) -> int:
 
 def _open(output: Path | None, encoding: str) -> AbstractContextManager[TextIO]:
     if output is None:
+        if isinstance(sys.stdout, TextIOWrapper) and not sys.stdout.isatty():
+            # A pipe would get the system's encoding, which may lack a name's letters.
+            sys.stdout.reconfigure(encoding="utf-8")
         return nullcontext(sys.stdout)
     output.parent.mkdir(parents=True, exist_ok=True)
     return output.open("w", encoding=encoding, newline="")

@@ -2,6 +2,7 @@
 
 import argparse
 import shlex
+import sys
 from dataclasses import fields
 from pathlib import Path
 
@@ -70,11 +71,13 @@ def run(args: argparse.Namespace) -> None:
             f"{name.capitalize()}: accuracy {result['accuracy']:.3f}, balanced accuracy "
             f"{result['balanced_accuracy']:.3f}, on {result['recordings']:,} recordings."
         )
-    print(f"Use the model with: dft-hf predict {shlex.quote(str(args.output))} FILE...")
+    _tell(f"Use the model with: dft-hf predict {shlex.quote(str(args.output))} FILE...")
 
 
 def _tell(line: str) -> None:
-    print(line, flush=True)
+    # A class may have a name that the terminal's encoding lacks.
+    encoding = sys.stdout.encoding or "utf-8"
+    print(line.encode(encoding, "backslashreplace").decode(encoding), flush=True)
 
 
 def _command(args: argparse.Namespace) -> str:

@@ -40,7 +40,7 @@ class DFTForPrediction(DFTQueryModel):
 
     def __init__(self, config: DFTConfig) -> None:
         config.check()
-        super().__init__(config, series=1 + len(config.quantiles))
+        super().__init__(config, series=1 + len(config.quantiles), forecasts=True)
 
     @can_return_tuple
     def forward(
@@ -72,7 +72,7 @@ class DFTForPrediction(DFTQueryModel):
             )
         places = (token_channels, token_starts, token_durations)
         curves, outputs, encoded = self._write(
-            input_values, token_dims, places, hidden_dims, attention_mask, output_dims, standardise=True, **kwargs
+            input_values, token_dims, places, hidden_dims, attention_mask, output_dims, **kwargs
         )
         # Projection averages, so quantiles that are in order here are in order at every rate.
         values = outputs.resize(torch.cat([curves[:, :1], curves[:, 1:].sort(dim=1).values], dim=1))

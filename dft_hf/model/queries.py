@@ -9,6 +9,7 @@ from torch import Tensor, nn
 from transformers import initialization as init
 
 from .configuration_dft import DFTConfig
+from .guesses import bridge, measure
 from .inputs import MAX_VALUES, check_slots, read_dims, read_mask
 from .modeling_dft import DFTModel
 from .output_tokens import OutputTokens
@@ -21,38 +22,41 @@ from .widths import policy_widths
 
 
 class QueryEmbedding(nn.Module):
-    """Embeds queries, and tells a token with values which of them are missing."""
+    """Embeds queries, and gives every token `hints` on its missing values."""
 
-    def __init__(self, config: DFTConfig) -> None:
+    def __init__(self, config: DFTConfig, hints: int) -> None:
         super().__init__()
         self.config = config
         self.channel = nn.Embedding(config.num_channels, config.hidden_size)
         self.time = nn.Linear(config.hidden_size + 1, config.hidden_size)
-        self.gaps = nn.Linear(config.nominal_output_dim, config.hidden_size, bias=False)
+        self.gaps = nn.Linear(hints, config.hidden_size, bias=False)
 
-    def forward(self, slots: SignalTokens, observed: Tensor, embedded: Tensor, missing: Tensor) -> Tensor:
-        """Return [slots, hidden_size]. The `observed` slots keep `embedded`, unchanged if nothing is `missing`."""
+    def forward(self, slots: SignalTokens, observed: Tensor, embedded: Tensor, hints: Tensor) -> Tensor:
+        """Return [slots, hidden_size]. The `observed` slots keep `embedded`, unchanged where `hints` is zero."""
         channels = self.channel(slots.channels)
         starts, durations = slots.starts / self.config.time_scale, slots.durations / self.config.time_scale
         times = torch.cat([sinusoids(starts, self.config.hidden_size, starts.dtype), durations.log()[:, None]], dim=1)
         queries = channels + self.time(times.to(channels.dtype))
-        return queries.index_put((observed,), (embedded + self.gaps(missing.to(channels.dtype))).to(queries.dtype))
+        return queries.index_put((observed,), embedded.to(queries.dtype)) + self.gaps(hints.to(channels.dtype))
 
 
 class DFTQueryModel(DFTPreTrainedModel):
     """`DFTModel` with a linear head that writes `series` curves of the nominal output dim for any slot.
 
-    The head's unit is the level and the spread that the slot's channel has in that sample.
+    The head's unit is the spread that the slot's channel has in that sample. If the model `forecasts`, the encoder sees
+    the channel in that unit too, about its level, and the head adds to that level. Otherwise the encoder sees what a
+    classifier would, and the head adds to the known values, joined by straight lines.
     """
 
     _no_split_modules = [*DFTPreTrainedModel._no_split_modules, "QueryEmbedding"]
 
-    def __init__(self, config: DFTConfig, series: int) -> None:
+    def __init__(self, config: DFTConfig, series: int, forecasts: bool) -> None:
         super().__init__(config)
         if config.vocab_size is not None or config.is_decoder:
             raise ValueError(f"{type(self).__name__} needs a signal encoder: no vocab_size, and is_decoder=False.")
         self.dft = DFTModel(config)
-        self.queries = QueryEmbedding(config)
+        self.forecasts = forecasts
+        self.queries = QueryEmbedding(config, hints=config.nominal_output_dim * (1 if forecasts else 2))
         self.head = nn.Linear(config.hidden_size, series * config.nominal_output_dim)
         self.post_init()
 
@@ -72,16 +76,14 @@ class DFTQueryModel(DFTPreTrainedModel):
         hidden_dims: Tensor | None,
         attention_mask: Tensor | None,
         output_dims: Tensor | None,
-        standardise: bool,
         **kwargs: Any,
     ) -> tuple[Tensor, OutputTokens, DFTModelOutput]:
         """Return [wanted tokens, series, nominal output dim], their layout, and the encoder's output.
 
         Args:
             places: The tokens' channels, starts and durations.
-            standardise: Show the encoder each channel without its level and spread.
         """
-        config = self.config
+        config, size = self.config, self.config.nominal_output_dim
         if not isinstance(input_values, Tensor) or not isinstance(token_dims, Tensor):
             raise ValueError("The model takes tensors input_values and token_dims. Build batches with DFTDataCollator.")
         check_slots(token_dims.shape, "token_dims")
@@ -100,14 +102,25 @@ class DFTQueryModel(DFTPreTrainedModel):
         tokens = read(input_values, dims, given)
         used = tokens.present | (wanted > 0)
         slots = read(tokens.values.new_zeros(dims.shape), used.astype(np.int64), used)
-        missing = tokens.values.new_zeros(len(tokens.dims), config.nominal_output_dim)
-        if (gaps := input_values.isnan()).any():
-            flags = read(gaps.to(missing.dtype), dims, tokens.present).values
-            missing = project_ragged(flags, tokens.dims, config.nominal_output_dim).view_as(missing)
-        level, spread, standardised = _measure(tokens, len(dims), config.num_channels)
+        level, spread, standardised = measure(tokens, len(dims), config.num_channels)
+        groups = slots.samples * config.num_channels + slots.channels
+        observed = torch.from_numpy(tokens.present[used]).to(groups.device)
 
-        embedded = self.dft.embeddings(replace(tokens, values=standardised) if standardise else tokens)
-        embedded = self.queries(slots, torch.from_numpy(tokens.present[used]).to(embedded.device), embedded, missing)
+        def to_cells(values: Tensor) -> Tensor:
+            cells = project_ragged(values, tokens.dims, size).view(-1, size)
+            return cells.new_zeros(len(groups), size).index_put((observed,), cells)
+
+        flags = torch.ones_like(standardised)
+        if (gaps := input_values.isnan()).any():
+            flags = read((~gaps).to(level.dtype), dims, tokens.present).values
+        hints = missing = to_cells(1 - flags) + ~observed[:, None]
+        if not self.forecasts:
+            known = to_cells(flags)
+            line = bridge(to_cells(standardised * flags) / torch.where(known > 0, known, 1), known > 0, slots, groups)
+            hints = torch.cat([missing, missing * line], dim=1)
+
+        embedded = self.dft.embeddings(replace(tokens, values=standardised) if self.forecasts else tokens)
+        embedded = self.queries(slots, observed, embedded, hints)
         grid = embedded.new_zeros(*dims.shape, config.hidden_size)
         # A query's width does not follow its output dim, so that outputs at different rates agree.
         widths = np.where(tokens.present, policy_widths(config, torch.from_numpy(dims)).numpy(), config.hidden_size)
@@ -119,36 +132,13 @@ class DFTQueryModel(DFTPreTrainedModel):
         )
 
         outputs = OutputTokens(wanted, encoded.last_hidden_state.device)
-        curves = self.head(encoded.last_hidden_state[outputs.wanted]).unflatten(1, (-1, config.nominal_output_dim))
+        curves = self.head(encoded.last_hidden_state[outputs.wanted]).unflatten(1, (-1, size)).to(level.device)
         asked = torch.from_numpy(wanted[used] > 0).to(level.device)
-        group = (slots.samples * config.num_channels + slots.channels)[asked, None, None]
-        return curves.to(level.device) * spread[group] + level[group], outputs, encoded
+        curves, group = curves if self.forecasts else curves + line[asked, None], groups[asked, None, None]
+        return curves * spread[group] + level[group], outputs, encoded
 
 
 def _encoder_options(kwargs: dict[str, Any]) -> dict[str, Any]:
     # PEFT's wrappers pass text arguments, as None, to every model.
     given = {name: value for name, value in kwargs.items() if value is not None}
     return given | {"output_hidden_values": False, "return_dict": True}
-
-
-def _measure(tokens: SignalTokens, batch: int, channels: int) -> tuple[Tensor, Tensor, Tensor]:
-    """Return the mean and deviation over time of each channel of each sample, and the values in that unit.
-
-    A channel with no values has the level 0 and the spread 1.
-    """
-    dims = tokens.dims.to(tokens.values.device)
-    group = (tokens.samples * channels + tokens.channels).repeat_interleave(dims)
-    weights = (tokens.durations / dims).repeat_interleave(dims)
-    seconds = weights.new_zeros(batch * channels).index_add(0, group, weights)
-    weights = weights / seconds[group]
-
-    def mean(terms: Tensor) -> Tensor:
-        return torch.zeros_like(seconds).index_add(0, group, weights * terms)
-
-    # A second pass takes the rounding error of a long sum out of the level.
-    level = mean(tokens.values)
-    level = level + mean(tokens.values - level[group])
-    centred = tokens.values - level[group]
-    # The floor keeps the rounding errors of a constant channel from being magnified into a signal.
-    spread = torch.where(seconds > 0, (mean(centred.square()) + (1e-5 * level).square() + 1e-24).sqrt(), 1)
-    return level, spread, centred / spread[group]

@@ -36,7 +36,7 @@ class DFTForReconstruction(DFTQueryModel):
     """
 
     def __init__(self, config: DFTConfig) -> None:
-        super().__init__(config, series=1)
+        super().__init__(config, series=1, forecasts=False)
 
     @can_return_tuple
     def forward(
@@ -64,7 +64,7 @@ class DFTForReconstruction(DFTQueryModel):
         """
         places = (token_channels, token_starts, token_durations)
         curves, outputs, encoded = self._write(
-            input_values, token_dims, places, hidden_dims, attention_mask, output_dims, standardise=False, **kwargs
+            input_values, token_dims, places, hidden_dims, attention_mask, output_dims, **kwargs
         )
         values = outputs.resize(curves)
         return DFTReconstructionOutput(

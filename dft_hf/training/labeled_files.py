@@ -123,7 +123,8 @@ def _locate(folder: Path, name: str) -> Path:
     """Find a file whose name may have been typed on another system."""
     slashed = name.replace("\\", "/")
     spellings = (name, slashed, unicodedata.normalize("NFC", slashed), unicodedata.normalize("NFD", slashed))
-    paths = [folder / os.path.expanduser(spelling) for spelling in spellings]
+    # The system's encoding may be unable to spell a name that the disk holds as UTF-8.
+    paths = [folder / os.path.expanduser(os.fsdecode(spelling.encode())) for spelling in spellings]
     return next((path for path in paths if os.path.exists(path)), paths[0])
 
 

@@ -178,6 +178,13 @@ def test_output_file_keeps_names_as_text_and_is_not_replaced_unasked(tmp_path, m
     assert "one of the files to read" in predict.errors
 
 
+def test_name_that_a_pipes_encoding_lacks_is_written_as_utf_8(model, tmp_path, monkeypatch):
+    pipe = io.TextIOWrapper(io.BytesIO(), encoding="cp1252")
+    monkeypatch.setattr("sys.stdout", pipe)
+    assert dft_hf("predict", model, write_wav(tmp_path / "低.wav", tone("low"))) == 0
+    assert "低.wav,0,0.0,1.0,low," in pipe.buffer.getvalue().decode()
+
+
 def test_absent_model_folder_is_named(tmp_path, predict):
     predict("a.wav", model=tmp_path / "absent", status=1)
     assert "There is no folder" in predict.errors

@@ -96,6 +96,16 @@ def test_reconstruction_tells_a_missing_value_from_one_that_equals_the_mean():
     assert not torch.allclose(missing.output_values, present.output_values)
 
 
+def test_silent_head_returns_each_channels_known_values_joined_by_straight_lines():
+    model, nan = tiny_model(DFTForReconstruction, nominal_output_dim=2, num_channels=3), np.nan
+    for parameter in model.head.parameters():
+        torch.nn.init.zeros_(parameter)
+    tokens = [[9, nan], [nan, 3], [1, 5], [nan, nan], [nan, 7], [nan, nan]]
+    places = {"token_channels": [0, 1, 0, 0, 1, 2], "token_starts": [2.5, 0, 0, 1, 1, 0]}
+    output = model(**batch({"input_values": tokens} | places)).output_values
+    assert output.view(6, 2).round(decimals=6).tolist() == [[9, 9], [3, 3], [1, 5], [6, 7], [5, 7], [0, 0]]
+
+
 def test_forecast_follows_a_shift_and_gain_of_the_past_and_its_quantiles_are_in_order():
     model, plain = tiny_model(DFTForPrediction), example([8, 8, 0], [0, 0, 11])
     moved = plain | {"input_values": 3 * plain["input_values"] + 5}
