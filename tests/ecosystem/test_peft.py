@@ -61,8 +61,7 @@ def test_trainer_moves_only_the_adapter_and_the_head_and_what_it_saves_loads(hea
     trainer.train()
     trainer.save_model()
     moved = {name for name, weight in model.named_parameters() if not torch.equal(weight, before[name])}
-    # These forecasts have no gaps in their past.
-    assert moved == {name for name in before if "lora_" in name or ("modules_to_save" in name and "gaps" not in name)}
+    assert moved == {name for name in before if "lora_" in name or "modules_to_save" in name}
 
     wrapped = PeftModel.from_pretrained(head.auto_class.from_pretrained(tmp_path / "base"), tmp_path / "adapter")
     for loaded in (wrapped, head.auto_class.from_pretrained(tmp_path / "adapter")):
