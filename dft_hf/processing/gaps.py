@@ -26,17 +26,19 @@ class GapMethods(ExtractorSteps):
 
         Args:
             share: How much of each channel to hide.
-            span_seconds: The length of a span; by default the shortest window's. Spans need not align with windows.
+            span_seconds: The length of a span. By default it is drawn for each channel, from a quarter of the shortest
+                window to three times it, since a model fills best the gaps that it has met.
             seed: By default one is drawn from numpy's global generator, which Trainer seeds.
         """
         if not 0 < share < 1:
             raise ValueError(f"share must be above 0 and below 1, but is {share!r}.")
-        span = min(self._lengths()) if span_seconds is None else read_seconds(span_seconds, "span_seconds")
+        fixed = None if span_seconds is None else read_seconds(span_seconds, "span_seconds")
         rng = np.random.default_rng(np.random.randint(2**31) if seed is None else seed)
         channels, rates = self._read_with_rates(recording, sampling_rate, ONE)
         check_has_values(channels.values(), ONE)
         shown, hidden = {}, {}
         for channel, values in channels.items():
+            span = fixed or min(self._lengths()) / 4 * 12 ** rng.random()
             mask = choose_hidden(values, rates[channel], share, span, rng)
             shown[channel], hidden[channel] = np.where(mask, np.nan, values), np.where(mask, values, np.nan)
         targets = self._tokenize(hidden, rates, ONE, keep_gaps=True)["input_values"]

@@ -39,7 +39,8 @@ class Ramp(nn.Module):
 
 
 def test_masked_example_holds_each_value_as_either_input_or_target():
-    example, plain = extractor().prepare_masked(recording(80), RATES, share=0.3), extractor()(recording(80), RATES)
+    example = extractor().prepare_masked(recording(80), RATES, share=0.3, span_seconds=1, seed=0)
+    plain = extractor()(recording(80), RATES)
     hidden = np.isnan(example["input_values"])
     np.testing.assert_array_equal(hidden, ~np.isnan(example["label_values"]))
     np.testing.assert_array_equal(np.fmax(example["input_values"], example["label_values"]), plain["input_values"])
