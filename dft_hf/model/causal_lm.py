@@ -32,7 +32,7 @@ class DFTForCausalLM(DFTPreTrainedModel, DFTGenerationMixin):
             config.is_decoder = True
         super().__init__(config)
         self.dft = DFTModel(config, add_pooling_layer=False)
-        self.lm_head = nn.Linear(config.hidden_size, config.vocab_size, bias=False)
+        self.lm_head = nn.Linear(config.hidden_size, len(self.dft.token_widths), bias=False)
         self.post_init()
 
     @can_return_tuple

@@ -23,7 +23,7 @@ _CHOICES = {
     "norm_scope": ("token", "sequence"),
     "position_embedding_type": ("learned", "sinusoidal"),
     "resize_mode": ("projection", "zero"),
-    "pooling": ("mean", "mean_max", "first", "last"),
+    "pooling": ("mean", "mean_max", "by_window", "first", "last"),
     "hidden_act": tuple(ACT2CLS),
 }
 # The least value of each whole-number field.
@@ -43,7 +43,7 @@ _COUNTS = {
     "num_labels": 1,
 }
 _POSITIVE = ("layer_norm_eps", "initializer_range", "time_scale")
-_PROBABILITIES = ("hidden_dropout_prob", "attention_probs_dropout_prob", "classifier_dropout")
+_PROBABILITIES = ("hidden_dropout_prob", "attention_probs_dropout_prob", "classifier_dropout", "feature_dropout")
 
 
 class DFTConfig(PreTrainedConfig):
@@ -63,6 +63,7 @@ class DFTConfig(PreTrainedConfig):
         num_channels: How many channels `token_channels` may name.
         nominal_input_dim: The size to which a token's values are projected before they are embedded.
         num_filters: How many random filters describe a window. With 0 its embedding is linear in its values.
+        feature_dropout: The share of a window's features that each training sample goes without.
         window_seconds: The extractor's window lengths, if each is to have embedding weights of its own.
         nominal_output_dim: How many values a head writes for a token, before they are projected to its output dim.
         quantiles: The levels that `DFTForPrediction` forecasts.
@@ -72,7 +73,8 @@ class DFTConfig(PreTrainedConfig):
         decoder_vocab_size, decoder_layers: The sizes of an encoder-decoder's decoder; by default its encoder's.
         decoder_start_token_id: What that decoder reads first; by default `bos_token_id`.
         use_pooler: Pass the first token through BERT's pooler, and classify from that.
-        pooling: How a classifier without a pooler sums up the tokens.
+        pooling: How a classifier without a pooler sums up the tokens: "mean", "mean_max", "first", "last", or
+            "by_window", the mean and maximum for each of `window_seconds`.
         head_merge: Join heads end to end ("concat"), or add them ("sum", "weighted_sum").
         feed_forward: Mix each token's features ("token_wise"), or mix the tokens ("token_mixing").
         nominal_token_count: The size of the token-mixing weights.
@@ -109,6 +111,7 @@ class DFTConfig(PreTrainedConfig):
     num_channels: int = 1
     nominal_input_dim: int = 32
     num_filters: int = 64
+    feature_dropout: float = 0.0
     window_seconds: list[float] | None = None
     time_scale: float = 1.0
     nominal_output_dim: int = 32

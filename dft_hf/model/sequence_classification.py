@@ -9,7 +9,7 @@ from transformers.utils.generic import can_return_tuple
 from .configuration_dft import DFTConfig
 from .losses import sequence_loss
 from .modeling_dft import DFTModel
-from .pooling import pool, pooled_size
+from .pooling import pool, pool_by_window, pooled_size
 from .pretrained import DFTPreTrainedModel
 from .text_arguments import text_argument_order
 
@@ -59,7 +59,9 @@ class DFTForSequenceClassification(DFTPreTrainedModel):
             **(kwargs | {"use_cache": False, "output_hidden_values": False, "return_dict": True}),
         )
         pooled = output.pooler_output
-        if pooled is None:
+        if pooled is None and self.config.pooling == "by_window":
+            pooled = pool_by_window(self.config, output.last_hidden_state, output.hidden_dims > 0, token_durations)
+        elif pooled is None:
             present = output.hidden_dims > 0
             if self.config.pooling == "last" and input_ids is not None and self.config.pad_token_id is not None:
                 # As in GPT-2, padding is skipped even where no mask marks it.

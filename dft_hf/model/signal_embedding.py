@@ -13,6 +13,13 @@ from .window_features import WindowFeatures
 _DENSE_VALUES = 16384
 
 
+def window_ids(config: DFTConfig, durations: Tensor) -> Tensor:
+    """Return the rank of the shortest of the config's window lengths that holds each duration, or of the longest."""
+    bounds = torch.tensor(sorted(config.window_seconds or [])[:-1], dtype=torch.float32, device=durations.device)
+    # The margin covers a duration's rounding, even to bfloat16.
+    return (durations[..., None] > bounds * 1.01).sum(-1)
+
+
 class GroupedLinear(nn.Module):
     """A linear map without bias for each group."""
 
@@ -60,6 +67,12 @@ class SignalEmbedding(nn.Module):
             groups, order = self._groups(tokens).sort(stable=True)
             with torch.autocast(windows.device.type, enabled=False):
                 features = self.features(windows.index_select(0, order), log_durations[order], groups)
+            if self.training and config.feature_dropout:
+                # A sample's tokens share one mask, or pooling would average the noise away.
+                masks = nn.functional.dropout(
+                    features.new_ones(len(tokens.present), features.shape[1]), config.feature_dropout
+                )
+                features = features * masks.index_select(0, tokens.samples[order])
             embedded = embedded.index_add(0, order, self.feature_map(features, groups).to(embedded.dtype))
         return self.dropout(embedded)
 
@@ -87,8 +100,5 @@ class SignalEmbedding(nn.Module):
         return windows, (tokens.durations / self.config.time_scale).log()[:, None].to(windows.dtype)
 
     def _groups(self, tokens: SignalTokens) -> Tensor:
-        """Number each token by its channel, and by the shortest of the config's windows that can hold it."""
-        lengths = sorted(self.config.window_seconds or [0.0])
-        # The margin covers a duration's rounding to float32.
-        longer = tokens.durations[:, None] > tokens.durations.new_tensor(lengths[:-1]) * 1.001
-        return tokens.channels * len(lengths) + longer.sum(1)
+        """Number each token by its channel and its window length."""
+        return tokens.channels * len(self.config.window_seconds or [None]) + window_ids(self.config, tokens.durations)

@@ -17,6 +17,7 @@ class TextEmbedding(nn.Module):
         super().__init__()
         self.config = config
         size = config.hidden_size
+        assert config.vocab_size is not None
         self.word = nn.Embedding(config.vocab_size, size)
         self.token_widths: Tensor = nn.Buffer(torch.full((config.vocab_size or 0,), size))
         learned = config.position_embedding_type == "learned"
@@ -35,7 +36,9 @@ class TextEmbedding(nn.Module):
         past_counts: np.ndarray,
     ) -> Tensor:
         """Return [tokens, hidden_size], group after group. By default a position counts tokens, not empty slots."""
-        x = self.word(layout.pack(input_ids)) if inputs_embeds is None else layout.pack(inputs_embeds)
+        given = input_ids if inputs_embeds is None else inputs_embeds
+        assert given is not None
+        x = self.word(layout.pack(given)) if inputs_embeds is None else layout.pack(given)
 
         def packed(ids: np.ndarray) -> Tensor:
             return torch.from_numpy(ids[layout.samples, layout.slots]).to(x.device)

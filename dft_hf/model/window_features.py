@@ -18,6 +18,9 @@ _OUTLINE = 32
 _FLOOR = 1e-4
 # The share of the fitted responses that lie on a threshold's ramp.
 _RAMP = 0.05
+# The features' strongest principal components are damped towards this variance.
+_COMPONENTS = 32
+_DAMPED_VARIANCE = 4.0
 # Responses are computed this many at a time, so that they stay in the CPU's cache.
 _CHUNK = 2**18
 
@@ -28,8 +31,8 @@ class WindowFeatures(nn.Module):
     A response is summed up by its two extremes, and by the share of it that lies above each of four thresholds.
     A threshold is a short ramp, not a step, so the features are continuous in the values.
 
-    Nothing here is trained. Each of the `groups` has its own thresholds and its own mean and deviation of each
-    feature; they start at values that suit a standardised signal, and `fit` takes them from data.
+    Nothing here is trained. Each of the `groups` has its own thresholds and its own scaling of the features; they
+    start at values that suit a standardised signal, and `fit` takes them from data.
     """
 
     def __init__(self, config: DFTConfig, groups: int) -> None:
@@ -41,6 +44,7 @@ class WindowFeatures(nn.Module):
         self.ramps = nn.Buffer(torch.empty_like(self.thresholds))
         self.mean = nn.Buffer(torch.empty(groups, self.size))
         self.deviation = nn.Buffer(torch.empty_like(self.mean))
+        self.damping = nn.Buffer(torch.empty(groups, self.size, _COMPONENTS))
         self.reset_buffers()
 
     def reset_buffers(self) -> None:
@@ -53,15 +57,16 @@ class WindowFeatures(nn.Module):
         init.constant_(self.ramps, 0.2)
         init.zeros_(self.mean)
         init.ones_(self.deviation)
+        init.zeros_(self.damping)
 
     def forward(self, windows: Tensor, log_durations: Tensor, groups: Tensor) -> Tensor:
-        """[tokens, nominal input dim] to standardised [tokens, size]."""
-        features = self._describe(windows, log_durations, groups)
-        return (features - self.mean.index_select(0, groups)) / self.deviation.index_select(0, groups)
+        """[tokens, nominal input dim], sorted by group, to scaled [tokens, size]."""
+        parts = self._describe(windows, log_durations, groups).split(groups.bincount().tolist())
+        return torch.cat([self._scale(part, group) for group, part in enumerate(parts) if len(part)])
 
     @torch.no_grad()
     def fit(self, windows: Tensor, log_durations: Tensor, groups: Tensor) -> None:
-        """Put the thresholds at quantiles of each group's responses, then standardise its features."""
+        """Put the thresholds at quantiles of each group's responses, then fit the scaling of its features."""
         for group in groups.unique().tolist():
             rows = (groups == group).nonzero()[:, 0]
             responses = self._responses(windows[rows[torch.randperm(len(rows))[:512]]]).flatten(0, 1)
@@ -70,9 +75,27 @@ class WindowFeatures(nn.Module):
             shares = (strata / _THRESHOLDS * (1 - _RAMP)).to(ordered.device)
             low, high = (ordered.gather(0, (at * (len(ordered) - 1)).long()) for at in (shares, shares + _RAMP))
             self.thresholds[group], self.ramps[group] = low, (high - low).maximum(0.01 * low.abs() + _FLOOR)
-            features = self._describe(windows[rows], log_durations[rows], groups[rows])
-            # The constant keeps a feature that hardly varies here from swamping the rest where it does.
-            self.mean[group], self.deviation[group] = features.mean(0), features.std(0, correction=0) + 0.02
+            rows = rows[torch.randperm(len(rows))[:2048]]
+            self._fit_scaling(self._describe(windows[rows], log_durations[rows], groups[rows]), group)
+
+    def _scale(self, features: Tensor, group: int) -> Tensor:
+        standard, damping = (features - self.mean[group]) / self.deviation[group], self.damping[group].to(features)
+        return torch.addmm(standard, standard @ damping, damping.T, alpha=-1)
+
+    def _fit_scaling(self, features: Tensor, group: int) -> None:
+        """Standardise each feature, and damp what they have in common.
+
+        A few components, such as loudness, hold most of the variance. Undamped, they take gradient descent thousands
+        of steps to see past.
+        """
+        # The constant keeps a feature that hardly varies here from swamping the rest where it does.
+        self.mean[group], self.deviation[group] = features.mean(0), features.std(0, correction=0) + 0.02
+        self.damping[group] = 0
+        standard = self._scale(features, group).cpu()
+        _, singular, directions = torch.svd_lowrank(standard, q=min(2 * _COMPONENTS, *standard.shape))
+        kept = (1 + singular[:_COMPONENTS] ** 2 / (len(standard) * _DAMPED_VARIANCE)).rsqrt()
+        self.damping[group, :, : len(kept)] = directions[:, : len(kept)] * (1 - kept).sqrt()
+        self.deviation[group] *= self._scale(features, group).square().mean().sqrt().clamp(min=0.2)
 
     def _describe(self, windows: Tensor, log_durations: Tensor, groups: Tensor) -> Tensor:
         dim = windows.shape[1]

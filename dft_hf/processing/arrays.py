@@ -40,5 +40,5 @@ def check_size(tokens: float, values: float, what: str) -> None:
 
 
 def check_not_infinite(values: np.ndarray, what: str) -> None:
-    if values.dtype.kind == "f" and (infinite := np.isinf(values)).any():
+    if values.dtype.kind == "f" and np.count_nonzero(infinite := np.isinf(values)):
         raise ValueError(f"{what} holds an infinite value at index {infinite.argmax()}. Use NaN for a missing one.")

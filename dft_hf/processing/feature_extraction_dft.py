@@ -16,6 +16,8 @@ from .recordings import Example, Rates, check_has_values, each_recording, has_ch
 from .saved_settings import SavedSettings
 from .windows import Windows, count_windows, cut, plan_windows, positions
 
+_FLOAT32_MAX = float(np.finfo(np.float32).max)
+
 
 class DFTFeatureExtractor(GapMethods, ForecastMethods, SavedSettings):
     """Cuts named channels, each with its own rate and length, into tokens: one for each window of each channel.
@@ -156,7 +158,7 @@ class DFTFeatureExtractor(GapMethods, ForecastMethods, SavedSettings):
     def _normalise(self, values: np.ndarray, channel: int, sample: str) -> np.ndarray:
         mean, std = self.mean[channel] if self.mean else 0.0, self.std[channel] if self.std else 1.0
         values = (values.astype(np.float64) - mean) / std
-        if (np.abs(values) > np.finfo(np.float32).max).any():
+        if np.count_nonzero(np.abs(values) > _FLOAT32_MAX):
             what = f"Channel {self.channels[channel]!r} of {sample}"
             raise ValueError(f"{what} holds values too large for float32. Call fit to normalise them.")
         return values
@@ -175,16 +177,20 @@ class DFTFeatureExtractor(GapMethods, ForecastMethods, SavedSettings):
         sizes = [(len(values), rates[channel]) for channel, values in channels.items()]
         tokens = sum(count_windows(*size, seconds, self.overlap) for size in sizes for seconds in lengths)
         check_size(tokens, 0, sample.capitalize())
-        plans = [self._plan(*size) for size in sizes]
-        check_size(0, sum(int(plan.dims.sum()) for plan in plans), sample.capitalize())
+        plans = {size: self._plan(*size) for size in set(sizes)}
+        counts = {size: int(plan.dims.sum()) for size, plan in plans.items()}
+        check_size(0, sum(counts[size] for size in sizes), sample.capitalize())
+        # Channels of one length and rate share their plan and its index.
+        indices = {size: positions(plan) for size, plan in plans.items()}
 
         parts = []
-        for (channel, values), plan in zip(channels.items(), plans, strict=True):
-            values = self._normalise(values, channel, sample)
-            values, plan = (values[positions(plan)], plan) if keep_gaps else cut(values, plan)
-            parts.append((values, plan.dims, np.full(len(plan.dims), channel), plan.starts, plan.durations))
+        for (channel, values), size in zip(channels.items(), sizes, strict=True):
+            values, plan = self._normalise(values, channel, sample), plans[size]
+            whole = keep_gaps or not np.count_nonzero(np.isnan(values))
+            values, plan = (values[indices[size]], plan) if whole else cut(values, plan)
+            parts.append((values, plan.dims, [channel] * len(plan.dims), plan.starts, plan.durations))
         if not any(len(part[0]) for part in parts):
             check_has_values([], sample)
         dtypes = (np.float32, np.int64, np.int64, np.float32, np.float32)
         columns = zip(self.model_input_names, zip(*parts, strict=True), dtypes, strict=True)
-        return {name: np.concatenate(column, dtype=dtype) for name, column, dtype in columns}
+        return {name: np.concatenate(column, dtype=dtype, casting="unsafe") for name, column, dtype in columns}

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass, fields
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -11,11 +12,14 @@ from ..readers import Recording
 
 # A lower rate leaves the fastest channel at least this many samples.
 _FEWEST_SAMPLES = 6
+_FEWEST_TOKENS = 8
 
 
 @dataclass(frozen=True)
 class Augmentation:
     """How strongly to change each training recording. Zero turns a change off.
+
+    Stretch, gain and offset are off by default: they blur the fine detail and the levels that many classes differ in.
 
     Attributes:
         crop: Up to this share of the duration is cut from the two ends together.
@@ -24,29 +28,32 @@ class Augmentation:
         offset: The deviation of each channel's shift, as a multiple of its own deviation.
         rotation: The deviation in radians of a turn about each axis. It applies to every three channels whose names
             differ only in a final x, y and z.
-        lower_rate: The chance that the rate is divided by a whole number from 2 to 32.
+        lower_rate: The chance that the rate is divided by a whole number from 2 to 32. By default 0.3, or 0 for a
+            recording at 1 Hz throughout, the rate of a series that has no time axis.
         drop_channels: The chance that a random subset of the channels is left out.
+        drop_tokens: The share of the shortest windows that `thin` leaves out, which also makes a step cheaper.
     """
 
     crop: float = 0.1
-    stretch: float = 0.1
-    gain: float = 0.1
-    offset: float = 0.1
+    stretch: float = 0.0
+    gain: float = 0.0
+    offset: float = 0.0
     rotation: float = 0.15
-    lower_rate: float = 0.3
+    lower_rate: float | None = None
     drop_channels: float = 0.1
+    drop_tokens: float = 0.5
 
     def __post_init__(self) -> None:
         for field in fields(self):
             value, most = getattr(self, field.name), 0.9 if field.name == "crop" else 1
-            if not 0 <= value <= most:
+            if not (value is None and field.name == "lower_rate") and not 0 <= value <= most:
                 raise ValueError(f"{field.name} must be from 0 to {most}, but is {value!r}.")
 
     def __call__(self, recording: Recording, rng: np.random.Generator) -> Recording:
         """Return a changed copy. The result depends on `rng` alone, and NaN stays missing."""
         channels = {name: np.asarray(values, dtype=np.float64) for name, values in recording.channels.items()}
         rates = {name: recording.rates[name] for name in channels}
-        # Half of the recordings keep their ends and their speed: a stretch blurs the finest detail.
+        # Half of the recordings keep their ends, and half their speed, as all will at prediction.
         if rng.random() < 0.5:
             channels = self._cropped(channels, rates, recording.duration, rng)
         if rng.random() < 0.5:
@@ -56,13 +63,26 @@ class Augmentation:
             channels |= _rotated(channels, rng.normal(size=3) * self.rotation)
         if self.gain or self.offset:
             channels = {name: self._scaled(values, rng) for name, values in channels.items()}
-        if rng.random() < self.lower_rate:
+        timed = any(rate != 1 for rate in recording.rates.values())
+        if rng.random() < (0.3 * timed if self.lower_rate is None else self.lower_rate):
             channels, rates = _slower(channels, rates, rng)
         if rng.random() < self.drop_channels:
             channels = {name: values for name, values in channels.items() if rng.random() < 0.6}
         if all(np.isnan(values).all() for values in channels.values()):
             return recording
         return Recording(channels, {name: rates[name] for name in channels})
+
+    def thin(self, example: dict[str, Any], rng: np.random.Generator) -> dict[str, Any]:
+        """Return an extractor's example without a random share of its shortest windows. At least eight stay."""
+        durations = example["token_durations"]
+        shortest = np.flatnonzero(durations <= 1.01 * durations.min())
+        count = min(int(self.drop_tokens * len(shortest)), len(shortest) - _FEWEST_TOKENS)
+        if count <= 0:
+            return example
+        keep = np.ones(len(durations), dtype=bool)
+        keep[rng.permutation(shortest)[:count]] = False
+        thinned = {name: field[keep] for name, field in example.items() if name.startswith("token_")}
+        return example | thinned | {"input_values": example["input_values"][keep.repeat(example["token_dims"])]}
 
     def _cropped(
         self, channels: dict[str, np.ndarray], rates: dict[str, float], duration: float, rng: np.random.Generator
@@ -74,11 +94,15 @@ class Augmentation:
         }
 
     def _scaled(self, values: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        known = values[~np.isnan(values)]
+        known, total = values, float(values.sum())
+        if math.isnan(total):
+            known = values[~np.isnan(values)]
+            total = float(known.sum())
         if not len(known):
             return values
-        mean = known.sum() / len(known)
-        deviation = math.sqrt((known - mean) @ (known - mean) / len(known))
+        mean = total / len(known)
+        centred = known - mean
+        deviation = math.sqrt(centred.dot(centred) / len(known))
         gain = math.exp(self.gain * rng.normal())
         return values * gain + (mean * (1 - gain) + self.offset * deviation * rng.normal())
 

@@ -133,7 +133,7 @@ def _arguments(
         "lr_scheduler_type": "cosine",
         "warmup_steps": steps // 10,
         "weight_decay": 0.05,
-        "label_smoothing_factor": 0.1,
+        "label_smoothing_factor": 0.2,
         # The examples are shuffled already.
         "train_sampling_strategy": "sequential",
         "eval_strategy": "steps" if validate else "no",

@@ -27,6 +27,7 @@ def pick_extractor(
     channels = [recording.channels for recording in recordings]
     fitted = DFTFeatureExtractor(names).fit(channels)
     rate, duration = _typical(recordings)
+    longest = max(recording.duration for recording in recordings)
     if window_seconds is None:
         samples = max(round(rate * duration), 1)
         pieces = max(math.ceil(samples / np.clip(samples / 24, 64, 256)), 2)
@@ -34,9 +35,10 @@ def pick_extractor(
         while 4 * lengths[-1] < 0.7 * duration:
             lengths.append(4 * lengths[-1])
         # The margin keeps a stretched recording in one window.
-        whole = 1.5 * max(recording.duration for recording in recordings)
-        window_seconds = [*(length for length in lengths if length < duration), whole]
-    extractor = DFTFeatureExtractor(names, window_seconds, mean=fitted.mean, std=fitted.std, full_windows=True)
+        window_seconds = [*(length for length in lengths if length < duration), 1.5 * longest]
+    extractor = DFTFeatureExtractor(
+        names, window_seconds, mean=fitted.mean, std=fitted.std, full_windows=True, segment_seconds=longest
+    )
     tokens = len(names) * np.maximum(2 * duration / np.array(extractor.window_seconds) - 1, 1).sum()
     extractor.overlap = 0.5 if tokens <= _TOKENS_WITH_OVERLAP and len(names) < 4 else 0.0
     return extractor
@@ -53,7 +55,8 @@ def pick_config(extractor: DFTFeatureExtractor, recordings: Sequence[Recording],
         "nominal_input_dim": min(dim * math.ceil(24 / dim), 256),
         "window_seconds": lengths,
         "time_scale": lengths[0],
-        "pooling": "mean_max",
+        "feature_dropout": 0.2,
+        "pooling": "by_window",
     }
     return DFTConfig(**(settings | overrides))
 

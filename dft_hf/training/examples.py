@@ -55,7 +55,8 @@ class AugmentedExamples(torch.utils.data.Dataset):
         if self.augmentation is None:
             return self.examples[source]
         rng = np.random.default_rng([self.seed, 1, index])
-        return self.examples.example(self.augmentation(self.examples.recordings[source], rng), source)
+        recording = self.augmentation(self.examples.recordings[source], rng)
+        return self.augmentation.thin(self.examples.example(recording, source), rng)
 
 
 @lru_cache(maxsize=2)
