@@ -1,0 +1,83 @@
+"""The data sets of the accuracy benchmark, in one shape."""
+
+from dataclasses import dataclass
+from importlib import metadata
+from pathlib import Path
+
+import numpy as np
+
+from dft_hf.training import smartwatch
+
+ARCHIVE_SETS = (
+    "PLAID",
+    "JapaneseVowels",
+    "PickupGestureWiimoteZ",
+    "BasicMotions",
+    "ACSF1",
+    "OSULeaf",
+    "ArrowHead",
+    "GunPoint",
+    "ItalyPowerDemand",
+)
+
+
+@dataclass
+class Split:
+    """Labelled series, each [channels, samples], all at one rate."""
+
+    series: list[np.ndarray]
+    labels: list[str]
+    rate: int
+
+
+@dataclass
+class Task:
+    """A training split, and the test split at each rate."""
+
+    train: Split
+    tests: list[Split]
+
+
+def load_task(name: str, digits: Path | None = None) -> Task:
+    if name == "smartwatch":
+        train = smartwatch.load_windows(smartwatch.TRAIN_SUBJECTS, hop_seconds=1)
+        test = smartwatch.load_windows(smartwatch.TEST_SUBJECTS, hop_seconds=2)
+        return _at_rates(
+            Split(list(train.values), train.labels, smartwatch.RATE),
+            Split(list(test.values), test.labels, smartwatch.RATE),
+            smartwatch.TEST_RATES,
+        )
+    if name == "digits":
+        return _at_rates(*_spoken_digits(digits), (8000, 16000))
+    return Task(_archive_split(name, "TRAIN"), [_archive_split(name, "TEST")])
+
+
+def _at_rates(train: Split, test: Split, rates: tuple[int, ...]) -> Task:
+    tests = [Split([smartwatch.resample(x, test.rate, rate) for x in test.series], test.labels, rate) for rate in rates]
+    return Task(train, tests)
+
+
+def _archive_split(name: str, split: str) -> Split:
+    from aeon.datasets import load_from_ts_file
+
+    for package in ("aeon", "sktime"):
+        path = metadata.distribution(package).locate_file(f"{package}/datasets/data/{name}/{name}_{split}.ts")
+        if path.exists():
+            series, labels = load_from_ts_file(str(path))
+            return Split([np.array(x, dtype=np.float32) for x in series], [str(label) for label in labels], 1)
+    raise ValueError(f"Neither aeon nor sktime ships a set named {name!r}.")
+
+
+def _spoken_digits(folder: Path | None) -> tuple[Split, Split]:
+    import soundfile
+
+    paths = sorted(folder.rglob("*.wav")) if folder else []
+    if not paths:
+        raise ValueError("Give --digits a folder with the Free Spoken Digit Dataset's digit_speaker_index.wav files.")
+    train, test = Split([], [], 8000), Split([], [], 8000)
+    for path in paths:
+        digit, _, index = path.stem.split("_")
+        split = test if int(index) < 5 else train
+        split.series.append(soundfile.read(path, dtype="float32")[0][None])
+        split.labels.append(digit)
+    return train, test
