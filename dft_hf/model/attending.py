@@ -25,14 +25,14 @@ def keys_by_pass(
         size = plan.passes[0].size
         # Values mix at the nominal size. The stop there changes nothing if their width, or the pass's, divides it.
         direct = nominal % size == 0
-        stops = [v if direct or nominal % v.shape[-1] == 0 else resize(v, nominal) for v in values]
-        yield place([resize(k, size) for k in keys]), place([resize(v, size) for v in stops])
+        stops = (v if direct or nominal % v.shape[-1] == 0 else resize(v, nominal) for v in values)
+        yield place(resize(k, size) for k in keys), place(resize(v, size) for v in stops)
         return
     # With several passes, values stay at the nominal size, and queries and keys get zeros up to it.
-    lifted = place([resize(v, nominal) for v in values])
+    lifted = place(resize(v, nominal) for v in values)
     for sizes in _batches([one.size for one in plan.passes], nominal):
         matrices = (_key_matrix(k.shape[-1], sizes, nominal, plan.scales_keys, k.dtype, k.device) for k in keys)
-        projected = place([k @ matrix for k, matrix in zip(keys, matrices, strict=True)])
+        projected = place(k @ matrix for k, matrix in zip(keys, matrices, strict=True))
         for part in projected.split([max(size, nominal) for size in sizes], dim=-1):
             yield part, resize(lifted, part.shape[-1])
 

@@ -48,7 +48,7 @@ class DFTAttention(nn.Module):
         queries = self._to_heads(self.query, groups, plan.query_widths, step)
         resize = step.resizer.resize
         dropout = self.dropout if self.training else 0.0
-        buffers = (one.rows.place([resize(queries[i], one.size) for i in one.members]) for one in plan.passes)
+        buffers = (one.rows.place(resize(queries[i], one.size) for i in one.members) for one in plan.passes)
         if plan.reads_cache_directly:
             (one,) = plan.passes
             (block,) = one.blocks

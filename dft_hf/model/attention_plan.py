@@ -132,7 +132,9 @@ def _by_length(layout: Layout, causal: bool) -> tuple[Placement, list[Block]]:
     sizes = np.repeat([block.keys for block in blocks], [block.samples for block in blocks])
     starts = np.empty_like(sizes)
     starts[order] = sizes.cumsum() - sizes
-    return Placement(starts[layout.samples] + layout.ranks, layout.counts, int(sizes.sum()), layout.device), blocks
+    # Only causality needs a sample's tokens in their order. A single sample can otherwise stay as it is.
+    ranks = layout.ranks if causal or len(starts) > 1 else np.arange(len(layout.ranks))
+    return Placement(starts[layout.samples] + ranks, layout.counts, int(sizes.sum()), layout.device), blocks
 
 
 def _against_slots(queries: Layout, members: list[int], keys: Layout, causal: bool) -> tuple[Placement, list[Block]]:

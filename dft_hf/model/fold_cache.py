@@ -26,14 +26,14 @@ class FoldCache:
         return FoldCache, ()
 
     def clear(self) -> None:
-        self._folds: dict[tuple[nn.Module, int, int], Fold] = {}
+        self._folds: dict[tuple[Any, ...], Fold] = {}
         self._sources: dict[nn.Module, tuple[Any, list[Tensor], Tensor]] = {}
         self._bytes = self._source_bytes = 0
 
     def refresh(self) -> None:
         """Forget everything if any weight has changed."""
         sources = list(self._sources.items())
-        if any(_identity(linear) != identity for linear, (identity, _, _) in sources):
+        if any(_identity(module) != identity for module, (identity, _, _) in sources):
             self.clear()
             return
         by_device: dict[torch.device, tuple[list[Tensor], list[Tensor]]] = {}
@@ -44,30 +44,39 @@ class FoldCache:
         if not all(torch.equal(torch.cat(now), torch.cat(then)) for now, then in by_device.values()):
             self.clear()
 
-    def get(self, linear: nn.Module, rows: int, columns: int) -> Fold | None:
-        return self._folds.get((linear, rows, columns))
+    def get(self, module: nn.Module, *shape: int) -> Fold | None:
+        return self._folds.get((module, *shape))
 
     def has_room(self) -> bool:
         return self._bytes < max(_LEAST_BUDGET, self._source_bytes // 2)
 
-    def put(self, linear: nn.Linear, fold: Fold) -> None:
-        if linear not in self._sources:
+    def put(self, module: Any, fold: Fold) -> None:
+        """Keep a module's `weight` and `bias`, as resized."""
+        if module not in self._sources:
             # These views also keep the storage alive, so no other tensor can take its address.
             flat = [
-                parameter.detach().reshape(-1) for parameter in (linear.weight, linear.bias) if parameter is not None
+                parameter.detach().reshape(-1) for parameter in (module.weight, module.bias) if parameter is not None
             ]
             probes = [values[:: len(values) // _PROBES | 1] for values in flat]
-            self._sources[linear] = (_identity(linear), probes, torch.cat(probes))
-            self._source_bytes += linear.weight.nbytes
-        rows, columns = fold[0].shape
-        self._folds[linear, rows, columns] = fold
+            self._sources[module] = (_identity(module), probes, torch.cat(probes))
+            self._source_bytes += module.weight.nbytes
+        self._folds[(module, *fold[0].shape)] = fold
         self._bytes += fold[0].nbytes
 
 
-def _identity(linear: Any) -> Any:
+def is_plain(module: nn.Module) -> bool:
+    """Whether a module's weight is all there is to it. Offloading, sharding and hooks make it more."""
+    return (
+        "forward" not in module.__dict__
+        and not (module._forward_hooks or module._forward_pre_hooks or module._backward_hooks)
+        and type(module.weight) in (nn.Parameter, Tensor)
+    )
+
+
+def _identity(module: Any) -> Any:
     return [
         (parameter.data_ptr(), 0 if parameter.is_inference() else parameter._version)
         if type(parameter) in (nn.Parameter, Tensor)
         else None
-        for parameter in (linear.weight, linear.bias)
+        for parameter in (module.weight, module.bias)
     ]

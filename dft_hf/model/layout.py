@@ -1,5 +1,7 @@
 """Where each token of a batch is, once empty slots are dropped and equal widths stand together."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import torch
 from torch import Tensor
@@ -40,13 +42,13 @@ class Layout:
         """[batch, slots, ...] to groups."""
         return self.grid.take(grid.flatten(0, 1))
 
-    def place(self, groups: Groups) -> Tensor:
+    def place(self, groups: Iterable[Tensor]) -> Tensor:
         """Groups of one shape to [batch, slots, ...], zero where there is no token."""
         return self.grid.place(groups).unflatten(0, self.shape)
 
     def lift(self, groups: Groups, size: int, resizer: Projection) -> Tensor:
         """Groups of any widths to [batch, slots, size]."""
-        return self.place([resizer.resize(group, size) for group in groups])
+        return self.place(resizer.resize(group, size) for group in groups)
 
     def width_grid(self, groups: Groups) -> np.ndarray:
         """Return [batch, slots], the width that each token has in `groups`."""

@@ -5,7 +5,7 @@ from typing import Any
 
 from torch import Tensor, nn
 
-from .fold_cache import Fold, FoldCache
+from .fold_cache import Fold, FoldCache, is_plain
 from .placement import Groups, join
 from .resizing import Projection
 
@@ -31,7 +31,9 @@ class LinearEngine:
         if len(groups) == 1 and widths[0] == rows and groups[0].shape[1] == columns:
             return [linear(groups[0])]
         outputs, lifted = list(groups), []
-        folds: list[Fold] | None = [(linear.weight, linear.bias)] if _is_plain(linear) else None
+        # An adapter is another class, and must be called.
+        foldable = type(linear) is nn.Linear and is_plain(linear)
+        folds: list[Fold] | None = [(linear.weight, linear.bias)] if foldable else None
         for index, (group, width) in enumerate(zip(groups, widths, strict=True)):
             fold = folds and self._fold(linear, folds, group, width, in_heads, out_heads)
             if fold:
@@ -69,13 +71,3 @@ class LinearEngine:
         if keep and self.cache is not None:
             self.cache.put(linear, fold)
         return fold
-
-
-def _is_plain(module: nn.Module) -> bool:
-    """Whether reading the weight is the same as calling the module. Adapters, offloading and hooks make it differ."""
-    return (
-        type(module) is nn.Linear
-        and "forward" not in module.__dict__
-        and not (module._forward_hooks or module._forward_pre_hooks or module._backward_hooks)
-        and type(module.weight) in (nn.Parameter, Tensor)
-    )

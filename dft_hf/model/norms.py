@@ -4,6 +4,7 @@ import torch
 from torch import Tensor, nn
 
 from .configuration_dft import DFTConfig
+from .fold_cache import Fold, is_plain
 from .placement import Groups
 from .step import Step
 
@@ -13,17 +14,23 @@ class TokenLayerNorm(nn.Module):
 
     def __init__(self, config: DFTConfig) -> None:
         super().__init__()
-        self.eps = config.layer_norm_eps
+        self.size, self.eps = config.hidden_size, config.layer_norm_eps
         self.weight = nn.Parameter(torch.ones(config.hidden_size))
         self.bias = nn.Parameter(torch.zeros(config.hidden_size))
 
     def forward(self, groups: Groups, step: Step) -> Groups:
         return [nn.functional.layer_norm(x, x.shape[1:], *self._affine(x, step), self.eps) for x in groups]
 
-    def _affine(self, x: Tensor, step: Step) -> tuple[Tensor, Tensor]:
-        if x.shape[1] == len(self.weight):
+    def _affine(self, x: Tensor, step: Step) -> Fold:
+        width, cache = x.shape[1], step.linear.cache
+        if width == self.size:
             return self.weight, self.bias
-        return step.resizer.resize(self.weight, x.shape[1]), step.resizer.resize(self.bias, x.shape[1])
+        if cache is not None and (fold := cache.get(self, width)):
+            return fold
+        fold = step.resizer.resize(self.weight, width), step.resizer.resize(self.bias, width)
+        if cache is not None and cache.has_room() and is_plain(self):
+            cache.put(self, fold)
+        return fold
 
 
 class SequenceLayerNorm(TokenLayerNorm):

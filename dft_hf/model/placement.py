@@ -1,6 +1,6 @@
 """Moves groups of tokens into the rows of one buffer, and back."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -20,46 +20,66 @@ class Placement:
     """Gives each token its own row of a buffer of `size` rows. The other rows are zero."""
 
     def __init__(self, rows: np.ndarray, counts: Sequence[int], size: int, device: torch.device) -> None:
-        self.counts = list(counts)
+        self.counts, self.size = list(counts), size
         self.in_order = len(rows) == size and bool((rows[1:] > rows[:-1]).all())
         if not self.in_order:
-            tokens = np.full(size, -1)
-            tokens[rows] = np.arange(len(rows))
-            indices = (rows, np.maximum(tokens, 0), np.flatnonzero(tokens < 0))
-            self._rows, self._tokens, self._unused = (torch.from_numpy(index).to(device) for index in indices)
+            unused = np.ones(size, dtype=bool)
+            unused[rows] = False
+            self._rows, self._unused = (torch.from_numpy(index).to(device) for index in (rows, np.flatnonzero(unused)))
 
-    def place(self, groups: Groups) -> Tensor:
-        """[tokens, ...] for each group, to [size, ...]."""
-        return self.move(join(groups), to_buffer=True)
+    def place(self, groups: Iterable[Tensor]) -> Tensor:
+        """[tokens, ...] for each group, to [size, ...].
+
+        Given a generator, and without gradients, each group is copied while it is still in the processor's cache.
+        """
+        if self.in_order:
+            return join(list(groups))
+        return _Place.apply(self, *groups) if torch.is_grad_enabled() else self.scatter(groups)
 
     def pack(self, buffer: Tensor) -> Tensor:
         """[size, ...] to [tokens, ...], group after group."""
-        return self.move(buffer, to_buffer=False)
+        if self.in_order:
+            return buffer
+        return _Pack.apply(self, buffer) if buffer.requires_grad else self.gather(buffer)
 
     def take(self, buffer: Tensor) -> Groups:
         """[size, ...] to [tokens, ...] for each group."""
         packed = self.pack(buffer)
         return [packed] if len(self.counts) == 1 else packed.split_with_sizes(self.counts)
 
-    def move(self, x: Tensor, to_buffer: bool) -> Tensor:
-        if self.in_order:
-            return x
-        if x.requires_grad and torch.is_grad_enabled():
-            return _Move.apply(x, self, to_buffer)
-        if not to_buffer:
-            return x.index_select(0, self._rows.to(x.device))
-        buffer = x.index_select(0, self._tokens.to(x.device))
-        return buffer.index_fill_(0, self._unused.to(x.device), 0) if len(self._unused) else buffer
+    def scatter(self, groups: Iterable[Tensor]) -> Tensor:
+        buffer, start = torch.empty(0), 0
+        for group in groups:
+            if start == 0:
+                buffer = group.new_empty(self.size, *group.shape[1:])
+            buffer.index_copy_(0, self._rows[start : start + len(group)].to(buffer.device), group.to(buffer.dtype))
+            start += len(group)
+        return buffer.index_fill_(0, self._unused.to(buffer.device), 0) if len(self._unused) else buffer
+
+    def gather(self, buffer: Tensor) -> Tensor:
+        return buffer.index_select(0, self._rows.to(buffer.device))
 
 
-class _Move(torch.autograd.Function):
-    """The gradient of a move is the move back. Autograd would scatter and add, which is several times slower."""
+# The gradient of each move is the other move. Autograd's own would zero, add and copy, which is several times slower.
+
+
+class _Place(torch.autograd.Function):
+    @staticmethod
+    def forward(ctx: Any, placement: Placement, *groups: Tensor) -> Tensor:
+        ctx.placement, ctx.counts = placement, [len(group) for group in groups]
+        return placement.scatter(groups)
 
     @staticmethod
-    def forward(ctx: Any, x: Tensor, placement: Placement, to_buffer: bool) -> Tensor:
-        ctx.placement, ctx.to_buffer = placement, to_buffer
-        return placement.move(x, to_buffer)
+    def backward(ctx: Any, gradient: Tensor) -> tuple[Tensor | None, ...]:
+        return None, *ctx.placement.pack(gradient).split_with_sizes(ctx.counts)
+
+
+class _Pack(torch.autograd.Function):
+    @staticmethod
+    def forward(ctx: Any, placement: Placement, buffer: Tensor) -> Tensor:
+        ctx.placement = placement
+        return placement.gather(buffer)
 
     @staticmethod
-    def backward(ctx: Any, gradient: Tensor) -> tuple[Tensor, None, None]:
-        return ctx.placement.move(gradient, not ctx.to_buffer), None, None
+    def backward(ctx: Any, gradient: Tensor) -> tuple[None, Tensor]:
+        return None, ctx.placement.place([gradient])
