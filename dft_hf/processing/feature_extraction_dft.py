@@ -3,6 +3,7 @@
 import math
 import operator
 from collections.abc import Iterable, Sequence
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -150,16 +151,21 @@ class DFTFeatureExtractor(GapMethods, ForecastMethods, SavedSettings):
         return channels, {channel: read_rate(sampling_rate, self.channels[channel], sample) for channel in channels}
 
     def _lengths(self) -> tuple[float, ...]:
-        return tuple(np.atleast_1d(self.window_seconds).tolist())
+        lengths = self.window_seconds
+        return (lengths,) if isinstance(lengths, int | float) else tuple(lengths)
 
     def _plan(self, samples: int, rate: float) -> Windows:
         return plan_windows(samples, rate, self._lengths(), self.overlap, self.full_windows)
 
-    def _normalise(self, values: np.ndarray, channel: int, sample: str) -> np.ndarray:
-        mean, std = self.mean[channel] if self.mean else 0.0, self.std[channel] if self.std else 1.0
-        values = (values.astype(np.float64) - mean) / std
-        if np.count_nonzero(np.abs(values) > _FLOAT32_MAX):
-            what = f"Channel {self.channels[channel]!r} of {sample}"
+    def _normalise(self, rows: Sequence[np.ndarray], channels: Sequence[int], sample: str) -> np.ndarray:
+        """Return [channels, samples] from the values of channels of one length."""
+        values = np.array(rows, dtype=np.float64)
+        if self.mean:
+            values -= np.array([[self.mean[channel]] for channel in channels])
+        if self.std:
+            values /= np.array([[self.std[channel]] for channel in channels])
+        if np.count_nonzero(large := np.abs(values) > _FLOAT32_MAX):
+            what = f"Channel {self.channels[channels[large.any(1).argmax()]]!r} of {sample}"
             raise ValueError(f"{what} holds values too large for float32. Call fit to normalise them.")
         return values
 
@@ -174,23 +180,24 @@ class DFTFeatureExtractor(GapMethods, ForecastMethods, SavedSettings):
     ) -> Example:
         """Cut channels into tokens. With `keep_gaps`, NaN stays in them, for a model that is to replace it."""
         lengths = self._lengths()
-        sizes = [(len(values), rates[channel]) for channel, values in channels.items()]
-        tokens = sum(count_windows(*size, seconds, self.overlap) for size in sizes for seconds in lengths)
+        # Neighbouring channels of one length and rate are cut together, as the rows of a matrix.
+        runs = [(size, list(ids)) for size, ids in groupby(channels, lambda id_: (len(channels[id_]), rates[id_]))]
+        tokens = sum(len(ids) * count_windows(*size, one, self.overlap) for size, ids in runs for one in lengths)
         check_size(tokens, 0, sample.capitalize())
-        plans = {size: self._plan(*size) for size in set(sizes)}
-        counts = {size: int(plan.dims.sum()) for size, plan in plans.items()}
-        check_size(0, sum(counts[size] for size in sizes), sample.capitalize())
-        # Channels of one length and rate share their plan and its index.
-        indices = {size: positions(plan) for size, plan in plans.items()}
+        plans = [(self._plan(*size), ids) for size, ids in runs]
+        check_size(0, sum(len(ids) * int(plan.dims.sum()) for plan, ids in plans), sample.capitalize())
 
-        parts = []
-        for (channel, values), size in zip(channels.items(), sizes, strict=True):
-            values, plan = self._normalise(values, channel, sample), plans[size]
-            whole = keep_gaps or not np.count_nonzero(np.isnan(values))
-            values, plan = (values[indices[size]], plan) if whole else cut(values, plan)
-            parts.append((values, plan.dims, [channel] * len(plan.dims), plan.starts, plan.durations))
+        parts: list[tuple[Any, ...]] = []
+        for plan, ids in plans:
+            rows = self._normalise([channels[channel] for channel in ids], ids, sample)
+            if keep_gaps or not np.count_nonzero(np.isnan(rows)):
+                pieces = [(values, plan) for values in rows.take(positions(plan), axis=1)]
+            else:
+                pieces = [cut(values, plan) for values in rows]
+            for channel, (values, kept) in zip(ids, pieces, strict=True):
+                parts.append((values, kept.dims, np.full(len(kept.dims), channel), kept.starts, kept.durations))
         if not any(len(part[0]) for part in parts):
             check_has_values([], sample)
         dtypes = (np.float32, np.int64, np.int64, np.float32, np.float32)
         columns = zip(self.model_input_names, zip(*parts, strict=True), dtypes, strict=True)
-        return {name: np.concatenate(column, dtype=dtype, casting="unsafe") for name, column, dtype in columns}
+        return {name: np.concatenate(column, dtype=dtype) for name, column, dtype in columns}

@@ -62,7 +62,7 @@ class ForecastMethods(ExtractorSteps):
         padded = []
         for channel, values in targets.items():
             missing = horizons[channel].windows.dims.sum() - len(values)
-            padded += [self._normalise(values, channel, "the future"), np.full(missing, np.nan)]
+            padded += [self._normalise([values], [channel], "the future")[0], np.full(missing, np.nan)]
         example = self._past(*self._read_with_rates(past, sampling_rate, "the past"), "the past")[0]
         return append_queries(example, horizons) | {"label_values": np.concatenate(padded, dtype=np.float32)}
 
