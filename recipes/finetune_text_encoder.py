@@ -5,15 +5,12 @@
 With --distil it is first fine-tuned at full width, and the narrow model then also learns from those answers.
 """
 
-from pathlib import Path
-
 import numpy as np
 from torch.nn.functional import cross_entropy
 from transformers import AutoTokenizer, Trainer, TrainingArguments, set_seed
 
 from dft_hf import DFTDataCollator, build_width_table, convert
-from dft_hf.training.model_card import write_model_card
-from dft_hf.training.text_data import load_text_splits, text_recipe_parser, training_settings
+from dft_hf.training.text_data import load_text_splits, text_recipe_parser, training_settings, write_text_card
 
 TEMPERATURE = 2.0
 
@@ -86,8 +83,7 @@ def main(argv=None):
 
     trainer.save_model()
     if trainer.is_world_process_zero():
-        data = args.credit or Path(args.data).name
-        write_model_card(args.output, data=data, data_license=args.data_license, results=results)
+        write_text_card(__file__, args, results)
     return results
 
 

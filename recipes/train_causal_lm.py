@@ -4,13 +4,17 @@ python recipes/train_causal_lm.py plays.txt runs/plays --budget 0.6
 """
 
 import math
-from pathlib import Path
 
 from transformers import Trainer, TrainingArguments, set_seed
 
 from dft_hf import DFTConfig, DFTDataCollator, DFTForCausalLM, build_width_table
-from dft_hf.training.model_card import write_model_card
-from dft_hf.training.text_data import load_text_splits, text_recipe_parser, train_tokenizer, training_settings
+from dft_hf.training.text_data import (
+    load_text_splits,
+    text_recipe_parser,
+    train_tokenizer,
+    training_settings,
+    write_text_card,
+)
 
 
 def main(argv=None):
@@ -61,9 +65,8 @@ def main(argv=None):
     model.generation_config.update(max_length=args.context, do_sample=True, use_cache=True)
     trainer.save_model()
     if trainer.is_world_process_zero():
-        data = args.credit or Path(args.data).name
         limit = f"It reads at most {args.context} tokens, the prompt included."
-        write_model_card(args.output, data=data, data_license=args.data_license, results=results, limits=[limit])
+        write_text_card(__file__, args, results, limits=[limit])
         print(tokenizer.decode(model.generate(tokenizer("\n", return_tensors="pt").input_ids.to(model.device))[0]))
     return results
 

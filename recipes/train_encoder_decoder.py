@@ -3,14 +3,17 @@
 python recipes/train_encoder_decoder.py banking77/ runs/intent-writer --target-column category --budget 0.6
 """
 
-from pathlib import Path
-
 import numpy as np
 from transformers import Seq2SeqTrainer, Seq2SeqTrainingArguments, set_seed
 
 from dft_hf import DFTConfig, DFTDataCollator, DFTForConditionalGeneration, build_width_table
-from dft_hf.training.model_card import write_model_card
-from dft_hf.training.text_data import load_text_splits, text_recipe_parser, train_tokenizer, training_settings
+from dft_hf.training.text_data import (
+    load_text_splits,
+    text_recipe_parser,
+    train_tokenizer,
+    training_settings,
+    write_text_card,
+)
 
 
 def main(argv=None):
@@ -68,8 +71,7 @@ def main(argv=None):
 
     trainer.save_model()
     if trainer.is_world_process_zero():
-        data = args.credit or Path(args.data).name
-        write_model_card(args.output, data=data, data_license=args.data_license, results=results)
+        write_text_card(__file__, args, results)
     return results
 
 

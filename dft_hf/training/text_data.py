@@ -1,7 +1,8 @@
 """What the text recipes share: their data, their flags and a small tokenizer."""
 
 import argparse
-from collections.abc import Iterable, Sequence
+import shlex
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,9 @@ from datasets import Dataset, load_dataset
 from tokenizers import Tokenizer, decoders, models, pre_tokenizers, trainers
 from transformers import PreTrainedTokenizerFast
 
-__all__ = ["load_text_splits", "text_recipe_parser", "train_tokenizer", "training_settings"]
+from .model_card import write_model_card
+
+__all__ = ["load_text_splits", "text_recipe_parser", "train_tokenizer", "training_settings", "write_text_card"]
 
 _BUILDERS = {".csv": "csv", ".json": "json", ".jsonl": "json", ".parquet": "parquet", ".txt": "text"}
 _HELD_OUT = 0.1
@@ -47,6 +50,28 @@ def training_settings(args: argparse.Namespace) -> dict[str, Any]:
         "logging_steps": 0.1,
         "save_total_limit": 1,
     }
+
+
+def write_text_card(
+    script: str, args: argparse.Namespace, results: Mapping[str, float], limits: Sequence[str] = ()
+) -> None:
+    """Write the card of a recipe's run into its output folder."""
+    data, command = args.credit or Path(args.data).name, _command(script, args)
+    write_model_card(
+        args.output, data=data, data_license=args.data_license, results=results, limits=limits, command=command
+    )
+
+
+def _command(script: str, args: argparse.Namespace) -> str:
+    """Return the command that repeats a run, for its card. Paths are cut to their last part, since cards are shared."""
+    settings = {name: value for name, value in vars(args).items() if name not in ("credit", "data_license")}
+    words = ["python", f"recipes/{Path(script).name}"]
+    for name, value in settings.items():
+        if value is not None and value is not False:
+            words += [] if name in ("data", "output") else [f"--{name.replace('_', '-')}"]
+            values = [] if value is True else value if isinstance(value, list) else [value]
+            words += [Path(one).name if isinstance(one, str) and Path(one).exists() else str(one) for one in values]
+    return shlex.join(words)
 
 
 def load_text_splits(source: str, columns: Sequence[str], shuffle: bool = True) -> tuple[Dataset, Dataset]:
