@@ -1,4 +1,4 @@
-"""Accuracy of the default training against MiniRocket and PatchTST.
+"""Accuracy of the default training against MiniRocket and PatchTST, and against its own embedding alone.
 
     python -m benchmarks.accuracy --digits FSDD_FOLDER
 
@@ -7,16 +7,39 @@ Each finished run is a line of OUTPUT/results.jsonl, and a second call carries o
 
 import argparse
 import json
+import tempfile
 import time
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import torch
 
-from benchmarks.accuracy_peers import compile_minirocket, fit_minirocket, fit_patchtst
-from benchmarks.accuracy_tasks import ARCHIVE_SETS, Task, load_task
+from benchmarks.accuracy_peers import Predictor, compile_minirocket, fit_minirocket, fit_patchtst
+from benchmarks.accuracy_report import report
+from benchmarks.accuracy_tasks import ARCHIVE_SETS, Split, Task, load_task
+from dft_hf.training import predict_logits, train_classifier
 
-MODELS = {"MiniRocket": fit_minirocket, "PatchTST": fit_patchtst}
+
+def fit_ours(train: Split, seed: int, **config: Any) -> Predictor:
+    """What `dft-hf train` does by default. Every series goes in at its own rate and length."""
+    quiet = {"save_strategy": "no", "logging_strategy": "no", "disable_tqdm": True}
+    with tempfile.TemporaryDirectory() as folder:
+        extractor, model, _ = train_classifier(
+            train.recordings(), train.labels, folder, seed=seed, config=config, training_arguments=quiet
+        )
+    return lambda test: [
+        model.config.id2label[i] for i in predict_logits(extractor, model, test.recordings()).argmax(1)
+    ]
+
+
+MODELS = {
+    "ours": fit_ours,
+    "no layers": partial(fit_ours, num_hidden_layers=0),
+    "MiniRocket": fit_minirocket,
+    "PatchTST": fit_patchtst,
+}
 
 
 def measure(model: str, task: Task, seed: int) -> dict:
@@ -62,6 +85,7 @@ def main() -> None:
                 print(line, flush=True)
                 with path.open("a") as file:
                     file.write(line + "\n")
+    report(read_results(path), list(MODELS), args.output / "accuracy.svg")
 
 
 if __name__ == "__main__":

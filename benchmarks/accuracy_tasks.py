@@ -1,11 +1,12 @@
 """The data sets of the accuracy benchmark, in one shape."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib import metadata
 from pathlib import Path
 
 import numpy as np
 
+from dft_hf.readers import Recording
 from dft_hf.training import smartwatch
 
 ARCHIVE_SETS = (
@@ -28,6 +29,11 @@ class Split:
     series: list[np.ndarray]
     labels: list[str]
     rate: int
+    channels: list[str] | None = None
+
+    def recordings(self) -> list[Recording]:
+        names = self.channels or [f"dim_{index}" for index in range(len(self.series[0]))]
+        return [Recording(dict(zip(names, x, strict=True)), dict.fromkeys(names, self.rate)) for x in self.series]
 
 
 @dataclass
@@ -43,8 +49,8 @@ def load_task(name: str, digits: Path | None = None) -> Task:
         train = smartwatch.load_windows(smartwatch.TRAIN_SUBJECTS, hop_seconds=1)
         test = smartwatch.load_windows(smartwatch.TEST_SUBJECTS, hop_seconds=2)
         return _at_rates(
-            Split(list(train.values), train.labels, smartwatch.RATE),
-            Split(list(test.values), test.labels, smartwatch.RATE),
+            Split(list(train.values), train.labels, smartwatch.RATE, train.channels),
+            Split(list(test.values), test.labels, smartwatch.RATE, test.channels),
             smartwatch.TEST_RATES,
         )
     if name == "digits":
@@ -53,7 +59,10 @@ def load_task(name: str, digits: Path | None = None) -> Task:
 
 
 def _at_rates(train: Split, test: Split, rates: tuple[int, ...]) -> Task:
-    tests = [Split([smartwatch.resample(x, test.rate, rate) for x in test.series], test.labels, rate) for rate in rates]
+    tests = [
+        replace(test, series=[smartwatch.resample(x, test.rate, rate) for x in test.series], rate=rate)
+        for rate in rates
+    ]
     return Task(train, tests)
 
 

@@ -32,6 +32,13 @@ def peak_megabytes(job: Job) -> float:
     return peak / 2**20
 
 
+def mean_and_spread(values: Sequence[float]) -> str:
+    """The mean over seeds and, given several, their standard deviation."""
+    if len(values) < 2:
+        return "".join(f"{value:.3f}" for value in values)
+    return f"{statistics.mean(values):.3f} ± {statistics.stdev(values):.3f}"
+
+
 def print_row(*cells: object) -> None:
     print(
         "| " + " | ".join(f"{cell:.2f}" if isinstance(cell, float) else str(cell) for cell in cells) + " |", flush=True

@@ -15,7 +15,7 @@ import numpy as np
 import torch
 
 from benchmarks.accuracy import read_results
-from benchmarks.measure import print_header, print_row
+from benchmarks.measure import mean_and_spread, print_header, print_row
 from dft_hf import DFTConfig, DFTFeatureExtractor
 from dft_hf.training import Augmentation, pick_extractor, predict_logits, train_classifier
 from dft_hf.training.smartwatch import TEST_RATES, Windows, load_windows
@@ -27,7 +27,7 @@ NOMINAL_RATE = max(TEST_RATES)
 
 class Variant(NamedTuple):
     config: dict[str, Any]
-    rate_augmentation: bool = True
+    augmentation: Augmentation = Augmentation()
     interpolate: bool = False
 
 
@@ -45,15 +45,24 @@ class InterpolatingExtractor(DFTFeatureExtractor):
 def variants() -> dict[str, Variant]:
     one_width = {"width_policy": "nominal", "nominal_input_dim": round(WINDOW_SECONDS * NOMINAL_RATE)}
     found = {}
-    for augmented, suffix in ((False, "50 Hz only"), (True, "rate augmentation")):
+    for suffix, augmented in {
+        "50 Hz only": Augmentation(lower_rate=0, stretch=0),
+        "rate augmentation": Augmentation(),
+    }.items():
         found[f"projection, {suffix}"] = Variant(one_width, augmented)
         found[f"zero padding, {suffix}"] = Variant(one_width | {"resize_mode": "zero"}, augmented)
         found[f"interpolation, {suffix}"] = Variant(one_width, augmented, interpolate=True)
+    found["our default"] = Variant({})
+    # The default damps the layers, which would hide what their settings change.
+    undamped = {"residual_multiplier": 1.0}
     for policy in ("ladder", "native"):
         for scale in ("nominal", "lcm", "mean"):
-            found[f"{policy} widths, {scale} scale"] = Variant({"width_policy": policy, "attention_scale": scale})
+            settings = {"width_policy": policy, "attention_scale": scale}
+            found[f"{policy} widths, {scale} scale"] = Variant(undamped | settings)
     paper, default = DFTConfig.paper().to_dict(), DFTConfig().to_dict()
-    found["DFTConfig.paper()"] = Variant({name: value for name, value in paper.items() if value != default[name]})
+    literal = {name: value for name, value in paper.items() if value != default[name]}
+    # Token mixing reads a token's place among the others, which dropping tokens would scramble.
+    found["DFTConfig.paper()"] = Variant(undamped | literal, Augmentation(drop_tokens=0, drop_channels=0))
     return found
 
 
@@ -71,7 +80,7 @@ def run(variant: Variant, train: Windows, validation: Windows, seed: int, steps:
             seed=seed,
             steps=steps,
             extractor=extractor,
-            augmentation=Augmentation() if variant.rate_augmentation else Augmentation(lower_rate=0, stretch=0),
+            augmentation=variant.augmentation,
             config=variant.config,
             training_arguments={"disable_tqdm": True, "save_strategy": "no", "logging_strategy": "no"},
         )
@@ -86,7 +95,7 @@ def report(results: list[dict[str, Any]]) -> None:
     for name in variants():
         if rows := [row for row in results if row["variant"] == name]:
             scores = np.array([[*row["accuracy"], np.mean(row["accuracy"])] for row in rows])
-            cells = (f"{column.mean():.3f} ± {column.std(ddof=min(len(rows) - 1, 1)):.3f}" for column in scores.T)
+            cells = map(mean_and_spread, scores.T.tolist())
             print_row(name, len(rows), *cells, round(np.mean([row["seconds"] for row in rows])))
 
 

@@ -51,7 +51,7 @@ def main(argv: list[str] | None = None) -> None:
 
     augmented = examples(train.shuffle(args.seed), Augmentation())
     model = DFTForSequenceClassification(config)
-    fit_embedding(model, [augmented[index] for index in range(256)])
+    fit_embedding(model, [augmented[index] for index in range(1024)])
     arguments = TrainingArguments(
         args.output,
         max_steps=args.steps,
@@ -61,7 +61,7 @@ def main(argv: list[str] | None = None) -> None:
         lr_scheduler_type="cosine",
         warmup_steps=args.steps // 10,
         weight_decay=0.05,
-        label_smoothing_factor=0.1,
+        label_smoothing_factor=0.2,
         save_strategy="no",
         # The transform reads columns that the model does not.
         remove_unused_columns=False,

@@ -108,6 +108,6 @@ class Reference:
     def residual(self, name, tokens, block, *arguments):
         before = self.config.norm_position == "before"
         updates = block(name, self.norm(f"{name}_residual.norm", tokens) if before else tokens, *arguments)
-        sums = [self.to(x, len(y)) + y for x, y in zip(tokens, updates, strict=True)]
+        sums = [self.to(x, len(y)) + self.config.residual_multiplier * y for x, y in zip(tokens, updates, strict=True)]
         sums = [x.relu() for x in sums] if self.config.residual_relu else sums
         return sums if before else self.norm(f"{name}_residual.norm", sums)

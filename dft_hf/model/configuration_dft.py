@@ -42,7 +42,7 @@ _COUNTS = {
     "nominal_token_count": 1,
     "num_labels": 1,
 }
-_POSITIVE = ("layer_norm_eps", "initializer_range", "time_scale")
+_POSITIVE = ("layer_norm_eps", "initializer_range", "time_scale", "residual_multiplier")
 _PROBABILITIES = ("hidden_dropout_prob", "attention_probs_dropout_prob", "classifier_dropout", "feature_dropout")
 
 
@@ -78,6 +78,7 @@ class DFTConfig(PreTrainedConfig):
         head_merge: Join heads end to end ("concat"), or add them ("sum", "weighted_sum").
         feed_forward: Mix each token's features ("token_wise"), or mix the tokens ("token_mixing").
         nominal_token_count: The size of the token-mixing weights.
+        residual_multiplier: What multiplies a block's output in the residual sum. Less curbs overfitting.
         residual_relu: Apply ReLU after each residual sum.
         norm_position: Normalise a block's input ("before") or the residual sum ("after").
         norm_scope: Take the norm's statistics from one "token" or the whole "sequence".
@@ -100,6 +101,7 @@ class DFTConfig(PreTrainedConfig):
     classifier_dropout: float = 0.0
     layer_norm_eps: float = 1e-5
     initializer_range: float = 0.02
+    residual_multiplier: float = 1.0
     pooling: str = "mean"
 
     attention_scale: str = "nominal"

@@ -23,7 +23,7 @@ class NormBefore(nn.Module):
         super().__init__()
         self.norm = NORMS[config.norm_scope](config)
         self.dropout = config.hidden_dropout_prob
-        self.relu = config.residual_relu
+        self.relu, self.multiplier = config.residual_relu, config.residual_multiplier
 
     def forward(self, groups: Groups, step: Step, block: BlockFunction) -> Groups:
         return self.add(groups, block(self.norm(groups, step), step), step)
@@ -31,7 +31,8 @@ class NormBefore(nn.Module):
     def add(self, groups: Groups, updates: Groups, step: Step) -> Groups:
         if self.training and self.dropout:
             updates = [nn.functional.dropout(y, self.dropout) for y in updates]
-        sums = [step.resizer.resize(x, y.shape[1]) + y for x, y in zip(groups, updates, strict=True)]
+        pairs = zip(groups, updates, strict=True)
+        sums = [step.resizer.resize(x, y.shape[1]).add(y, alpha=self.multiplier) for x, y in pairs]
         return [x.relu() for x in sums] if self.relu else sums
 
 

@@ -19,8 +19,6 @@ _FEWEST_TOKENS = 8
 class Augmentation:
     """How strongly to change each training recording. Zero turns a change off.
 
-    Stretch, gain and offset are off by default: they blur the fine detail and the levels that many classes differ in.
-
     Attributes:
         crop: Up to this share of the duration is cut from the two ends together.
         stretch: The deviation of the logarithm of a change of speed.
@@ -28,25 +26,24 @@ class Augmentation:
         offset: The deviation of each channel's shift, as a multiple of its own deviation.
         rotation: The deviation in radians of a turn about each axis. It applies to every three channels whose names
             differ only in a final x, y and z.
-        lower_rate: The chance that the rate is divided by a whole number from 2 to 32. By default 0.3, or 0 for a
-            recording at 1 Hz throughout, the rate of a series that has no time axis.
+        lower_rate: The chance that the rate is divided by a whole number from 2 to 32.
         drop_channels: The chance that a random subset of the channels is left out.
         drop_tokens: The share of the shortest windows that `thin` leaves out, which also makes a step cheaper.
     """
 
     crop: float = 0.1
-    stretch: float = 0.0
-    gain: float = 0.0
-    offset: float = 0.0
-    rotation: float = 0.15
-    lower_rate: float | None = None
+    stretch: float = 0.1
+    gain: float = 0.1
+    offset: float = 0.1
+    rotation: float = 0.25
+    lower_rate: float = 0.3
     drop_channels: float = 0.1
     drop_tokens: float = 0.5
 
     def __post_init__(self) -> None:
         for field in fields(self):
             value, most = getattr(self, field.name), 0.9 if field.name == "crop" else 1
-            if not (value is None and field.name == "lower_rate") and not 0 <= value <= most:
+            if not 0 <= value <= most:
                 raise ValueError(f"{field.name} must be from 0 to {most}, but is {value!r}.")
 
     def __call__(self, recording: Recording, rng: np.random.Generator) -> Recording:
@@ -63,8 +60,7 @@ class Augmentation:
             channels |= _rotated(channels, rng.normal(size=3) * self.rotation)
         if self.gain or self.offset:
             channels = {name: self._scaled(values, rng) for name, values in channels.items()}
-        timed = any(rate != 1 for rate in recording.rates.values())
-        if rng.random() < (0.3 * timed if self.lower_rate is None else self.lower_rate):
+        if rng.random() < self.lower_rate:
             channels, rates = _slower(channels, rates, rng)
         if rng.random() < self.drop_channels:
             channels = {name: values for name, values in channels.items() if rng.random() < 0.6}

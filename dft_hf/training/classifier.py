@@ -14,13 +14,12 @@ from ..processing.collator import DFTDataCollator
 from ..processing.feature_extraction_dft import DFTFeatureExtractor
 from ..readers import Recording
 from .augmentation import Augmentation
-from .defaults import BATCH_SIZE, pick_config, pick_extractor, pick_steps
+from .defaults import BATCH_SIZE, pick_augmentation, pick_config, pick_extractor, pick_steps
 from .examples import AugmentedExamples, Examples, fit_embedding
 from .metrics import compute_metrics
 
-_AUGMENTATION = Augmentation()
 # The embedding is fitted to at most this many examples, and to fewer once they hold this many values.
-_FIT_EXAMPLES = 256
+_FIT_EXAMPLES = 1024
 _FIT_VALUES = 2**22
 
 
@@ -43,7 +42,7 @@ def train_classifier(
     resume: bool = False,
     steps: int | None = None,
     window_seconds: float | Sequence[float] | None = None,
-    augmentation: Augmentation | None = _AUGMENTATION,
+    augmentation: Augmentation | bool = True,
     config: Mapping[str, Any] | None = None,
     training_arguments: Mapping[str, Any] | None = None,
     callbacks: Sequence[TrainerCallback] = (),
@@ -58,7 +57,7 @@ def train_classifier(
         class_names: The classes in the order of their ids; by default sorted.
         resume: Carry on from the last checkpoint in `output_dir`, if there is one. Pass the same data and settings.
         steps, window_seconds: By default they follow from the data.
-        augmentation: None trains on the recordings as they are.
+        augmentation: By default it follows from the data. False trains on the recordings as they are.
         config, training_arguments: Fields of `DFTConfig` and of `TrainingArguments` to override.
         extractor, model: A fitted extractor to use as it is, and a model to train further with it.
     """
@@ -84,7 +83,8 @@ def train_classifier(
     set_seed(seed)
     arguments = _arguments(output_dir, steps or pick_steps(len(ids)), seed, held_out is not None, training_arguments)
     count = arguments.max_steps * arguments.train_batch_size * arguments.gradient_accumulation_steps
-    examples = AugmentedExamples(Examples(extractor, recordings, ids), augmentation, count * arguments.world_size, seed)
+    changes = pick_augmentation(recordings) if augmentation is True else augmentation or None
+    examples = AugmentedExamples(Examples(extractor, recordings, ids), changes, count * arguments.world_size, seed)
     if model is None:
         classes = {"id2label": dict(enumerate(names)), "label2id": {name: index for index, name in enumerate(names)}}
         settings = classes | {"problem_type": "single_label_classification"} | dict(config or {})

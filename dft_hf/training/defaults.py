@@ -9,6 +9,7 @@ import numpy as np
 from ..model.configuration_dft import DFTConfig
 from ..processing.feature_extraction_dft import DFTFeatureExtractor
 from ..readers import Recording
+from .augmentation import Augmentation
 
 BATCH_SIZE = 32
 # Windows overlap by half if that leaves a typical recording at most this many tokens.
@@ -56,9 +57,19 @@ def pick_config(extractor: DFTFeatureExtractor, recordings: Sequence[Recording],
         "window_seconds": lengths,
         "time_scale": lengths[0],
         "feature_dropout": 0.2,
+        "residual_multiplier": 0.1,
         "pooling": "by_window",
     }
     return DFTConfig(**(settings | overrides))
+
+
+def pick_augmentation(recordings: Sequence[Recording]) -> Augmentation:
+    """Return the default changes, or only the gentle ones for series without a time axis, which have the rate 1.
+
+    Those are usually aligned and normalised already, and their classes may differ in nothing but level or fine detail.
+    """
+    timed = any(rate != 1 for recording in recordings for rate in recording.rates.values())
+    return Augmentation() if timed else Augmentation(stretch=0, gain=0, offset=0, lower_rate=0)
 
 
 def pick_steps(recordings: int) -> int:

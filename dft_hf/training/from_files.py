@@ -98,7 +98,7 @@ def train_from_files(
             training_arguments={"save_steps": _SAVE_STEPS, "logging_strategy": "no"},
             extractor=extractor,
             model=model,
-            **({"augmentation": None} if settings.no_augmentation else {}),  # type: ignore[arg-type]
+            augmentation=not settings.no_augmentation,
         )
         scorer = Scorer(trained.extractor, trained.model)
         results = {name: evaluate_files(scorer, part) for name, part in held_out.items()}

@@ -17,7 +17,7 @@ VARIANTS = [
     {},
     {"attention_scale": "lcm"},
     {"attention_scale": "mean"},
-    {"norm_position": "after", "residual_relu": True},
+    {"norm_position": "after", "residual_relu": True, "residual_multiplier": 0.3},
     {"is_decoder": True},
     {"is_decoder": True, "attention_scale": "lcm", "attn_implementation": "eager"},
     {"head_merge": "sum", "norm_scope": "sequence"},
