@@ -17,8 +17,8 @@ def signal_checkpoint(folder):
     lengths, recordings = [0.75, 2.0], [recording(index) for index in range(32)]
     extractor = DFTFeatureExtractor(list(RATES), lengths, overlap=0.25, full_windows=True, carry_code=False)
     extractor.fit(recordings).save_pretrained(folder)
-    settings = {"nominal_input_dim": 16, "num_filters": 8, "window_seconds": lengths, "pooling": "mean_max"}
-    model = CLASSIFIER.model(num_hidden_layers=1, carry_code=False, **settings)
+    settings = {"nominal_input_dim": 16, "num_filters": 8, "window_seconds": lengths, "pooling": "by_window"}
+    model = CLASSIFIER.model(num_hidden_layers=1, residual_multiplier=0.5, carry_code=False, **settings)
     fit_embedding(model, [extractor(one, RATES) for one in recordings])
     model.save_pretrained(folder)
     raw = [{name: values.round(3).tolist() for name, values in one.items()} for one in recordings[:3]]
