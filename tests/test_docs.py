@@ -4,6 +4,9 @@ import doctest
 import re
 from pathlib import Path
 
+import numpy as np
+import pytest
+
 ROOT = Path(__file__).parents[1]
 
 
@@ -21,6 +24,32 @@ def test_the_model_example_runs():
     names = {}
     exec(first_example("docs/model.md"), names)
     assert names["batch"]["token_dims"].tolist() == [[5, 1], [3, 0]]
+
+
+def run_page(page):
+    names = {}
+    for code in re.findall(r"```python\n(.*?)```", (ROOT / "docs" / page).read_text(encoding="utf-8"), re.DOTALL):
+        exec(code, names)
+    return names
+
+
+def test_the_signal_examples_learn_to_tell_tones_apart_at_other_rates(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert run_page("signals.md")["guesses"] == ["fast", "slow"]
+
+
+def test_the_text_examples_generate_and_continue():
+    names = run_page("text.md")
+    assert names["written"].shape == (2, 7)
+    assert names["more"].shape == (1, 11)
+
+
+@pytest.mark.slow
+def test_the_forecasting_examples_forecast_and_fill_a_gap(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = run_page("forecasting.md")
+    assert len(names["forecast"].mean) == 8
+    assert np.isfinite(names["filled"]).all()
 
 
 def test_the_math_example_prints_what_it_shows():

@@ -70,7 +70,7 @@ class DFTModel(DFTPreTrainedModel):
             init.constant_(module.token_widths, self.config.hidden_size)
 
     def get_input_embeddings(self) -> nn.Module:
-        return self.embeddings if self.config.vocab_size is None else self.embeddings.word
+        return self.embeddings.word if isinstance(self.embeddings, TextEmbedding) else self.embeddings
 
     def set_input_embeddings(self, value: nn.Embedding) -> None:
         if self.config.vocab_size is None:

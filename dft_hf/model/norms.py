@@ -1,10 +1,12 @@
 """Layer norms for tokens of any width: γ and β are resized to each token."""
 
+from typing import Any
+
 import torch
 from torch import Tensor, nn
 
 from .configuration_dft import DFTConfig
-from .fold_cache import Fold, is_plain
+from .fold_cache import is_plain
 from .placement import Groups
 from .step import Step
 
@@ -21,7 +23,7 @@ class TokenLayerNorm(nn.Module):
     def forward(self, groups: Groups, step: Step) -> Groups:
         return [nn.functional.layer_norm(x, x.shape[1:], *self._affine(x, step), self.eps) for x in groups]
 
-    def _affine(self, x: Tensor, step: Step) -> Fold:
+    def _affine(self, x: Tensor, step: Step) -> tuple[Tensor, Any]:
         width, cache = x.shape[1], step.linear.cache
         if width == self.size:
             return self.weight, self.bias

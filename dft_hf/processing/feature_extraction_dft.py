@@ -165,7 +165,7 @@ class DFTFeatureExtractor(GapMethods, ForecastMethods, SavedSettings):
         if self.std:
             values /= np.array([[self.std[channel]] for channel in channels])
         if np.count_nonzero(large := np.abs(values) > _FLOAT32_MAX):
-            what = f"Channel {self.channels[channels[large.any(1).argmax()]]!r} of {sample}"
+            what = f"Channel {self.channels[channels[int(large.any(1).argmax())]]!r} of {sample}"
             raise ValueError(f"{what} holds values too large for float32. Call fit to normalise them.")
         return values
 

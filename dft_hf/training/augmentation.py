@@ -140,7 +140,7 @@ def _slower(
 
 def _rotated(channels: dict[str, np.ndarray], angles: np.ndarray) -> dict[str, np.ndarray]:
     """Turn every sensor of three axes by the one rotation vector `angles`, as when the device sits askew."""
-    turned = {}
+    turned: dict[str, np.ndarray] = {}
     x, y, z = angles / 2
     skew = np.array([[0, -z, y], [z, 0, -x], [-y, x, 0]])
     # The Cayley transform of a skew-symmetric matrix is a rotation.

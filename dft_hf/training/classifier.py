@@ -174,7 +174,8 @@ def _check(recordings: Sequence[Recording], extractor: DFTFeatureExtractor | Non
 
 
 def _fitting_sample(examples: AugmentedExamples) -> list[dict[str, Any]]:
-    sample, values = [], 0
+    sample: list[dict[str, Any]] = []
+    values = 0
     while len(sample) < _FIT_EXAMPLES and values < _FIT_VALUES:
         sample.append(examples.draw(len(sample)))
         values += len(sample[-1]["input_values"])

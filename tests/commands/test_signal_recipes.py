@@ -2,9 +2,10 @@ import json
 
 import numpy as np
 import pytest
+from huggingface_hub import ModelCard
 
 from dft_hf import DFTFeatureExtractor, DFTForSequenceClassification
-from recipes import classify_stress, forecast_etth1, pretrain_masked
+from recipes import classify_signals, classify_stress, forecast_etth1, pretrain_masked
 
 
 def printed(capsys):
@@ -56,3 +57,11 @@ def test_masked_recipe_fills_gaps_better_than_the_channels_mean(tmp_path, capsys
     results = printed(capsys)
     assert results["test_mse_model_in_400_ms_gaps"] < results["test_mse_channel_mean_in_400_ms_gaps"]
     assert (tmp_path / "README.md").exists()
+
+
+@pytest.mark.slow
+def test_classification_recipe_learns_at_two_rates(tmp_path):
+    classify_signals.main(["--output", str(tmp_path), "--steps", "30"])
+    results = {one.metric_type: one.metric_value for one in ModelCard.load(tmp_path / "README.md").data.eval_results}
+    # Chance is one in seven.
+    assert min(results["test_50_hz_accuracy"], results["test_10_hz_accuracy"]) > 0.5
