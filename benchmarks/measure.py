@@ -1,12 +1,15 @@
 """Timing and memory measurement, shared by the speed benchmarks."""
 
+import re
 import statistics
 import time
+from collections import Counter
 from collections.abc import Callable, Sequence
 
 from torch.profiler import ProfilerActivity, profile
 
 Job = Callable[[], object]
+_KINDS = {"products": r"^aten::(add|b)?mm$", "attention": r"scaled_dot_product", "moves": r"^aten::(index_|cat$)"}
 
 
 def median_seconds(jobs: Sequence[Job], rounds: int) -> list[float]:
@@ -30,6 +33,20 @@ def peak_megabytes(job: Job) -> float:
         held += event.nbytes()
         peak = max(peak, held)
     return peak / 2**20
+
+
+def operator_shares(jobs: Sequence[Job], rounds: int = 3) -> list[str]:
+    """List each job's time by kind of operator, in percent of the last job's total."""
+    totals: list[Counter[str]] = [Counter() for _ in jobs]
+    for _ in range(rounds):
+        for job, total in zip(jobs, totals, strict=True):
+            with profile(activities=[ProfilerActivity.CPU]) as profiler:
+                job()
+            for event in profiler.key_averages():
+                kind = next((kind for kind, pattern in _KINDS.items() if re.search(pattern, event.key)), "other")
+                total[kind] += event.self_cpu_time_total
+    whole = totals[-1].total()
+    return [", ".join(f"{kind} {100 * total[kind] / whole:.0f}" for kind in (*_KINDS, "other")) for total in totals]
 
 
 def mean_and_spread(values: Sequence[float]) -> str:

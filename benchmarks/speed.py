@@ -7,7 +7,7 @@ import torch
 from torch import Tensor, nn
 from transformers import BertConfig, BertModel
 
-from benchmarks.measure import Job, median_seconds, peak_megabytes, print_header, print_row
+from benchmarks.measure import Job, median_seconds, operator_shares, peak_megabytes, print_header, print_row
 from dft_hf import DFTConfig, DFTModel
 
 SIZES = {
@@ -79,11 +79,14 @@ def main() -> None:
     parser.add_argument("--rounds", type=int, default=7)
     parser.add_argument("--batches", nargs="+", choices=list(batches), default=list(batches))
     parser.add_argument("--bf16", action="store_true", help="run both models under autocast")
+    parser.add_argument("--compile", action="store_true", help="run both models through torch.compile")
+    parser.add_argument("--profile", action="store_true", help="also list the operators that take the most time")
     args = parser.parse_args()
-    ours, bert = build_models()
+    ours, bert = map(torch.compile, build_models()) if args.compile else build_models()
     ids = torch.randint(SIZES["vocab_size"], SHAPE)
 
     print_header("batch", "ratio of FLOPs", "inference", "training step", "peak MB of a step: ours", "BERT")
+    profiles = []
     for name in args.batches:
         widths = batches[name]
         inputs = {"input_ids": ids, "token_dims": widths}, {"input_ids": ids, "attention_mask": (widths > 0).long()}
@@ -92,7 +95,13 @@ def main() -> None:
             jobs = [make_job(model, batch, args.bf16) for model, batch in zip((ours, bert), inputs, strict=True)]
             our_seconds, bert_seconds = median_seconds(jobs, args.rounds)
             ratios.append(bert_seconds / our_seconds)
+            if args.profile:
+                profiles.append((name, make_job.__name__, *operator_shares(jobs)))
         print_row(name, flop_ratio(widths), *ratios, *(round(peak_megabytes(job)) for job in jobs))
+    if profiles:
+        print_header("batch", "job", "ours, in % of BERT's operator time", "BERT")
+        for row in profiles:
+            print_row(*row)
 
 
 if __name__ == "__main__":

@@ -33,6 +33,7 @@ EPOCHS = 2
 TEACHER_RATE, STUDENT_RATE = 1e-4, 2e-4
 # Of the sets of layers that were tried, these lost least on the validation split before any training.
 ALL, THREE, TWO, ONE = (0, 1, 2, 3, 4, 5), (0, 1, 5), (0, 5), (5,)
+FOUR = (0, 1, 2, 5)
 
 
 @dataclass(frozen=True)
@@ -64,6 +65,7 @@ class Variant:
 
 VARIANTS = [
     Variant("unchanged"),
+    Variant("4 layers", FOUR),
     Variant("3 layers", THREE),
     Variant("2 layers", TWO),
     Variant("1 layer", ONE),
@@ -71,6 +73,8 @@ VARIANTS = [
     Variant("3 layers, dropped words", THREE, budget=0.5, dropped=True),
     Variant("narrow words", budget=0.5),
     Variant("narrow words, sorted", budget=0.5, sort=True),
+    Variant("falling widths", ratios=(1, 1, 0.5, 0.5, 0.5, 0.5)),
+    Variant("early fall", ratios=(1, 0.5, 0.5, 0.5, 0.5, 0.5)),
     Variant("falling widths, sorted", ratios=(1, 1, 0.5, 0.5, 0.5, 0.5), sort=True),
     Variant("3 layers, narrow words, sorted", THREE, budget=0.5, sort=True),
     Variant("2 layers, narrow words, sorted", TWO, budget=0.5, sort=True),

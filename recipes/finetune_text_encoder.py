@@ -1,4 +1,4 @@
-"""Fine-tune a converted BERT as a text classifier, with its commonest words narrow.
+"""Fine-tune a converted BERT as a text classifier, with its commonest words or its later layers narrow.
 
     python recipes/finetune_text_encoder.py banking77/ runs/intents --label-column category --budget 0.5 --distil
 
@@ -33,6 +33,7 @@ def main(argv=None):
     parser.add_argument("--text-column", default="text")
     parser.add_argument("--label-column", default="label")
     parser.add_argument("--keep-layers", nargs="+", type=int, help="keep only these layers, from 0")
+    parser.add_argument("--width-ratios", nargs="+", type=float, help="each layer's output width, such as 1 1 .5 .5")
     parser.add_argument("--distil", action="store_true", help="also learn from the model's full-width self")
     args = parser.parse_args(argv)
     set_seed(args.seed)
@@ -50,6 +51,7 @@ def main(argv=None):
         args.model,
         head="sequence-classification",
         keep_layers=args.keep_layers,
+        layer_width_ratios=args.width_ratios,
         id2label={index: names[value] if names else str(value) for index, value in enumerate(values)},
         problem_type="single_label_classification",
         pooling="mean",
@@ -68,6 +70,8 @@ def main(argv=None):
             compute_metrics=lambda result: {"accuracy": np.mean(result.predictions.argmax(1) == result.label_ids)},
         )
 
+    # Until it is narrowed below, the model runs at its full width.
+    model.config.layer_width_ratios = None
     trainer = make_trainer(train)
     results = {"untrained_loss": trainer.evaluate()["eval_loss"]}
     if args.distil:
@@ -78,6 +82,7 @@ def main(argv=None):
         targets = np.column_stack([teacher.label_ids, teacher.predictions]).tolist()
         trainer = make_trainer(train.remove_columns("labels").add_column("labels", targets), distillation_loss)
     model.set_token_widths(table)
+    model.config.layer_width_ratios = args.width_ratios
     trainer.train()
     results |= trainer.evaluate()
 

@@ -17,7 +17,8 @@ from .recordings import Example, Rates, check_has_values, each_recording, has_ch
 from .saved_settings import SavedSettings
 from .windows import Windows, count_windows, cut, plan_windows, positions
 
-_FLOAT32_MAX = float(np.finfo(np.float32).max)
+# The model sums squares of the values, which past this would overflow float32.
+_LARGEST = 1e15
 
 
 class DFTFeatureExtractor(GapMethods, ForecastMethods, SavedSettings):
@@ -164,7 +165,7 @@ class DFTFeatureExtractor(GapMethods, ForecastMethods, SavedSettings):
             values -= np.array([[self.mean[channel]] for channel in channels])
         if self.std:
             values /= np.array([[self.std[channel]] for channel in channels])
-        if np.count_nonzero(large := np.abs(values) > _FLOAT32_MAX):
+        if np.count_nonzero(large := np.abs(values) > _LARGEST):
             what = f"Channel {self.channels[channels[int(large.any(1).argmax())]]!r} of {sample}"
             raise ValueError(f"{what} holds values too large for float32. Call fit to normalise them.")
         return values

@@ -136,3 +136,10 @@ def test_an_impossible_setting_is_named(settings):
 def test_processing_and_the_model_agree_on_their_limits():
     assert (arrays.MAX_TOKENS, arrays.MAX_VALUES) == (inputs.MAX_TOKENS, inputs.MAX_VALUES)
     assert collator.NO_TOKEN == inputs.NO_TOKEN
+
+
+def test_values_whose_squares_would_overflow_are_refused_until_the_extractor_is_fitted():
+    extractor, recording = DFTFeatureExtractor(["small", "huge"]), {"small": [1, 2], "huge": [1e25, 3e25]}
+    with pytest.raises(ValueError, match="'huge' of the recording holds values too large for float32"):
+        extractor(recording, 2)
+    assert extractor.fit([recording])(recording, 2)["input_values"].tolist() == pytest.approx([-1, 1, -1, 1])

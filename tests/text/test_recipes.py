@@ -75,3 +75,15 @@ def test_a_missing_column_or_value_is_named(data):
         file.write('\n{"text": "a cat"}')
     with pytest.raises(ValueError, match=r"Row 30 of the train split of .* has no label"):
         load_text_splits(data, ["text", "label"])
+
+
+def test_the_encoder_recipe_saves_widths_that_fall_with_depth(data, tmp_path):
+    source = original(hf.BertModel).config
+    hf.BertModel(source).save_pretrained(tmp_path / "bert")
+    tokenizer = word_tokenizer()
+    tokenizer.save_pretrained(tmp_path / "bert")
+    flags = ["--model", str(tmp_path / "bert"), *QUICK, "--budget", "1", "--width-ratios", "1", "0.5"]
+    results = finetune_text_encoder.main([data, str(tmp_path / "out"), *flags])
+    assert results["eval_loss"] < 0.8 * results["untrained_loss"]
+    output = hf.AutoModel.from_pretrained(tmp_path / "out")(**tokenizer(TEXTS[0], return_tensors="pt"))
+    assert output.hidden_dims.unique().tolist() == [source.hidden_size // 2]
