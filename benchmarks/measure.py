@@ -13,6 +13,15 @@ _KINDS = {"products": r"^aten::(add|b)?mm$", "attention": r"scaled_dot_product",
 
 
 def median_seconds(jobs: Sequence[Job], rounds: int) -> list[float]:
+    return [statistics.median(record) for record in _seconds(jobs, rounds)]
+
+
+def median_speedup(ours: Job, peer: Job, rounds: int) -> float:
+    """The peer's time over ours. A ratio for each round cancels a drift in the machine's speed."""
+    return statistics.median(theirs / own for own, theirs in zip(*_seconds([ours, peer], rounds), strict=True))
+
+
+def _seconds(jobs: Sequence[Job], rounds: int) -> list[list[float]]:
     """Time the jobs in turn, after a warm-up, so that a busy machine slows them alike."""
     times: list[list[float]] = [[] for _ in jobs]
     for _ in range(rounds + 1):
@@ -20,7 +29,7 @@ def median_seconds(jobs: Sequence[Job], rounds: int) -> list[float]:
             start = time.perf_counter()
             job()
             record.append(time.perf_counter() - start)
-    return [statistics.median(record[1:]) for record in times]
+    return [record[1:] for record in times]
 
 
 def peak_megabytes(job: Job) -> float:

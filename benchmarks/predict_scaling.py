@@ -39,8 +39,8 @@ def predict(model, path):
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("model")
-    parser.add_argument("--seconds", type=int, default=360, help="length of the shorter recording")
-    parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--seconds", type=int, default=1800, help="length of the shorter recording")
+    parser.add_argument("--rounds", type=int, default=1)
     parser.add_argument("--folder", type=Path, default=Path("runs/predict_scaling"))
     args = parser.parse_args()
     args.folder.mkdir(parents=True, exist_ok=True)

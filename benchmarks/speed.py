@@ -7,7 +7,7 @@ import torch
 from torch import Tensor, nn
 from transformers import BertConfig, BertModel
 
-from benchmarks.measure import Job, median_seconds, operator_shares, peak_megabytes, print_header, print_row
+from benchmarks.measure import Job, median_speedup, operator_shares, peak_megabytes, print_header, print_row
 from dft_hf import DFTConfig, DFTModel
 
 SIZES = {
@@ -76,7 +76,7 @@ def training_step(model: nn.Module, batch: dict[str, Tensor], bf16: bool = False
 def main() -> None:
     batches = width_batches()
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rounds", type=int, default=7)
+    parser.add_argument("--rounds", type=int, default=15)
     parser.add_argument("--batches", nargs="+", choices=list(batches), default=list(batches))
     parser.add_argument("--bf16", action="store_true", help="run both models under autocast")
     parser.add_argument("--compile", action="store_true", help="run both models through torch.compile")
@@ -93,8 +93,7 @@ def main() -> None:
         ratios = []
         for make_job in (inference, training_step):
             jobs = [make_job(model, batch, args.bf16) for model, batch in zip((ours, bert), inputs, strict=True)]
-            our_seconds, bert_seconds = median_seconds(jobs, args.rounds)
-            ratios.append(bert_seconds / our_seconds)
+            ratios.append(median_speedup(*jobs, args.rounds))
             if args.profile:
                 profiles.append((name, make_job.__name__, *operator_shares(jobs)))
         print_row(name, flop_ratio(widths), *ratios, *(round(peak_megabytes(job)) for job in jobs))

@@ -24,7 +24,10 @@ class TokenWiseFeedForward(nn.Module):
     def forward(self, groups: Groups, step: Step) -> Groups:
         widths = [x.shape[1] for x in groups]
         inner = step.linear(self.up, groups, [feed_forward_width(self.config, width) for width in widths])
-        return step.linear(self.down, [self.activation(x) for x in inner], widths)
+        # Each activation replaces its input, which frees the largest tensors of a pass early.
+        for index in range(len(inner)):
+            inner[index] = self.activation(inner[index])
+        return step.linear(self.down, inner, widths)
 
 
 class TokenMixer(nn.Module):
