@@ -79,10 +79,13 @@ def main() -> None:
     parser.add_argument("--rounds", type=int, default=15)
     parser.add_argument("--batches", nargs="+", choices=list(batches), default=list(batches))
     parser.add_argument("--bf16", action="store_true", help="run both models under autocast")
-    parser.add_argument("--compile", action="store_true", help="run both models through torch.compile")
+    parser.add_argument("--compile", action="store_true", help="compile the layers of both models")
     parser.add_argument("--profile", action="store_true", help="also list the operators that take the most time")
     args = parser.parse_args()
-    ours, bert = map(torch.compile, build_models()) if args.compile else build_models()
+    ours, bert = build_models()
+    if args.compile:
+        for layer in (*ours.layers, *bert.encoder.layer):
+            layer.compile()
     ids = torch.randint(SIZES["vocab_size"], SHAPE)
 
     print_header("batch", "ratio of FLOPs", "inference", "training step", "peak MB of a step: ours", "BERT")

@@ -50,6 +50,7 @@ class FoldCache:
     def has_room(self) -> bool:
         return self._bytes < max(_LEAST_BUDGET, self._source_bytes // 2)
 
+    @torch.compiler.disable
     def put(self, module: Any, fold: Fold) -> None:
         """Keep a module's `weight` and `bias`, as resized."""
         if module not in self._sources:

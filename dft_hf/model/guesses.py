@@ -30,6 +30,7 @@ def measure(tokens: SignalTokens, batch: int, channels: int) -> tuple[Tensor, Te
     return level, spread, centred / spread[group]
 
 
+@torch.compiler.disable
 def bridge(cells: Tensor, known: Tensor, slots: SignalTokens, groups: Tensor) -> Tensor:
     """Replace the unknown cells by a straight line in time between the nearest known ones of their group.
 

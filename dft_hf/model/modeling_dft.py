@@ -79,6 +79,8 @@ class DFTModel(DFTPreTrainedModel):
         added = value.num_embeddings - len(self.token_widths)
         self.embeddings.token_widths = nn.functional.pad(self.token_widths, (0, added), value=self.config.hidden_size)
 
+    # The plan follows the widths in each batch, and is made in numpy. A layer's own `compile` still takes effect.
+    @torch.compiler.disable
     @text_argument_order
     @can_return_tuple
     def forward(

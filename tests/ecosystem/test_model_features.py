@@ -114,3 +114,13 @@ def test_folded_weights_are_not_stale_after(head, change):
     expected = head.run(copy.deepcopy(model))
     assert not torch.equal(expected.double(), before.double())
     assert_close(head.run(model), expected, rtol=0, atol=0)
+
+
+@pytest.mark.slow
+# PyTorch's tracer warns of each call that it leaves to Python.
+@pytest.mark.filterwarnings("ignore::UserWarning:torch._dynamo")
+@each(*MODELS)
+def test_a_compiled_model_gives_the_same_outputs(head):
+    torch.compiler.reset()
+    model = head.model()
+    assert_close(head.run(torch.compile(model, backend="aot_eager")), head.run(model), rtol=1e-4, atol=1e-4)
