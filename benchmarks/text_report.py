@@ -4,6 +4,7 @@ import json
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from string import ascii_uppercase
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -72,16 +73,13 @@ def report(variants: Sequence, work: Path, image: Path) -> None:
 
 
 def plot(rows: Sequence[Row]) -> Figure:
-    figure = Figure(figsize=(7.5, 4.4), layout="constrained")
+    figure = Figure(figsize=(9, 4.4), layout="constrained")
     axes = figure.subplots()
-    for narrow, label, marker in ((False, "full width", "s"), (True, "narrow tokens", "o")):
-        group = [row for row in rows if row.narrow == narrow]
-        axes.scatter([row.speed for row in group], [row.test for row in group], marker=marker, label=label)
-    for row in rows:
-        axes.annotate(row.name, (row.speed, row.test), xytext=(5, 2), textcoords="offset points", fontsize=8)
+    for letter, row in zip(ascii_uppercase, rows, strict=False):
+        color = "tab:orange" if row.narrow else "tab:blue"
+        axes.scatter(row.speed, row.test, marker=f"${letter}$", s=60, color=color, label=row.name)
     axes.axhline(rows[0].test - 1, color="gray", linestyle=":", label=f"one point less, and {TARGET_SPEED}×")
     axes.axvline(TARGET_SPEED, color="gray", linestyle=":")
     axes.set(xlabel="speed, as a multiple of stock BERT's", ylabel="test accuracy (%)", title="MiniLM on Banking77")
-    axes.set_xlim(right=1.25 * max(row.speed for row in rows))
-    axes.legend()
+    figure.legend(loc="outside right center", title="orange: narrow tokens")
     return figure
