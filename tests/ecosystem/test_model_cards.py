@@ -113,6 +113,9 @@ def test_a_committed_card_is_complete_and_its_example_runs_on_a_tiny_stand_in(pa
     monkeypatch.chdir(tmp_path)
     (head,) = (head for head in MODELS if f"`{head.name}`" in card.text)
     code = usage(card)
-    save_tiny(head, card.data.model_name, text="AutoTokenizer" in code, signals="AutoFeatureExtractor" in code)
+    save_tiny(head, card.data.model_name, text="AutoTokenizer" in code, signals=False)
+    if rate := re.search(r"^rate = (.*)", code, re.MULTILINE):
+        # As in the real checkpoint, the windows suit the rate, which may be one sample an hour.
+        DFTFeatureExtractor(new_extractor().channels, 25 / float(rate[1])).save_pretrained(card.data.model_name)
     exec(code, {})
     assert capsys.readouterr().out.strip()
