@@ -14,20 +14,20 @@ from transformers import (
 )
 
 from . import ops, pipelines
-from .convert import convert
-from .model.causal_lm import DFTForCausalLM
-from .model.conditional_generation import DFTForConditionalGeneration
+from .convert.conversion import convert
+from .convert.width_table import build_width_table
 from .model.configuration_dft import DFTConfig
-from .model.hypervector import HyperVector
-from .model.masked_lm import DFTForMaskedLM
+from .model.heads.causal_lm import DFTForCausalLM
+from .model.heads.conditional_generation import DFTForConditionalGeneration
+from .model.heads.masked_lm import DFTForMaskedLM
+from .model.heads.prediction import DFTForPrediction
+from .model.heads.reconstruction import DFTForReconstruction
+from .model.heads.sequence_classification import DFTForSequenceClassification
+from .model.heads.token_classification import DFTForTokenClassification
 from .model.modeling_dft import DFTModel
-from .model.prediction import DFTForPrediction
-from .model.reconstruction import DFTForReconstruction
-from .model.sequence_classification import DFTForSequenceClassification
-from .model.token_classification import DFTForTokenClassification
+from .ops.hypervector import HyperVector
 from .processing.collator import DFTDataCollator
 from .processing.feature_extraction_dft import DFTFeatureExtractor
-from .width_table import build_width_table
 
 __all__ = [
     "DFTConfig",

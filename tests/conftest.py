@@ -1,3 +1,4 @@
+import gc
 import os
 
 # Set before Hugging Face's libraries are imported, which read them once.
@@ -15,3 +16,9 @@ torch.set_num_threads(1)
 @pytest.fixture(autouse=True)
 def _seed():
     torch.manual_seed(0)
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _quick_collections():
+    """Each Trainer run collects garbage, and would spend most of its time walking the imported libraries."""
+    gc.freeze()

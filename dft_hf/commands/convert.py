@@ -6,7 +6,7 @@ import json
 from pathlib import Path
 from typing import Any
 
-from ..convert import HEADS, convert
+from ..convert.conversion import HEADS, convert
 from ..model.configuration_dft import DFTConfig
 
 _EXAMPLES = """examples:

@@ -33,8 +33,8 @@ def run(args: argparse.Namespace) -> None:
 
     from transformers import AutoFeatureExtractor, AutoModelForSequenceClassification
 
+    from ..hub.cards.model_card import write_model_card
     from ..training import predict_logits, smartwatch, train_classifier
-    from ..training.model_card import write_model_card
 
     train = smartwatch.load_windows(smartwatch.TRAIN_SUBJECTS, hop_seconds=1)
     test = smartwatch.load_windows(smartwatch.TEST_SUBJECTS, hop_seconds=2)

@@ -10,9 +10,9 @@ from typing import TextIO
 from tqdm import tqdm
 
 from ..readers.files import find_recordings
-from .console import positive, quiet_libraries, say
+from .output.console import positive, quiet_libraries, say
+from .output.tables import CsvTable, JsonTable
 from .reader_flags import add_reader_flags, reader_options
-from .tables import CsvTable, JsonTable
 
 _DESCRIPTION = """Write a row for each segment of each file: its label, that label's score, and every class's score.
 A recording about as long as the training recordings is one segment. A file that fails is reported, the rest go on, and
@@ -45,8 +45,8 @@ def add_parser(subparsers: argparse._SubParsersAction) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from ..scoring import Scorer, load_checkpoint
-    from .file_rows import FileRows
+    from ..training.scoring import Scorer, load_checkpoint
+    from .output.file_rows import FileRows
 
     options = reader_options(args)
     files, failures = _expand(args.files)

@@ -6,7 +6,7 @@ import sys
 from dataclasses import fields
 from pathlib import Path
 
-from .console import positive, quiet_libraries, say
+from .output.console import positive, quiet_libraries, say
 from .reader_flags import add_reader_flags, reader_options
 
 _DESCRIPTION = """Train a classifier on recordings at their own rates. DATA is one of:
@@ -47,9 +47,9 @@ def add_parser(subparsers: argparse._SubParsersAction) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from ..training.from_files import Settings, train_from_files
-    from ..training.labeled_files import read_labeled
-    from ..training.run_folder import check_free
+    from ..training.file_runs.from_files import Settings, train_from_files
+    from ..training.file_runs.labeled_files import read_labeled
+    from ..training.file_runs.run_folder import check_free
 
     options = reader_options(args)
     check_free(args.output, args.overwrite)

@@ -1,1 +1,1 @@
-"""The model. These files travel with a checkpoint, so they import only each other, torch, numpy and transformers."""
+"""The model. Saving joins these files, so they import only each other, `ops`, torch, numpy and transformers."""

@@ -5,15 +5,15 @@ from pathlib import Path
 
 from transformers.dynamic_module_utils import get_relative_import_files
 
-from .causal_lm import DFTForCausalLM
-from .conditional_generation import DFTForConditionalGeneration
 from .configuration_dft import DFTConfig
-from .masked_lm import DFTForMaskedLM
+from .heads.causal_lm import DFTForCausalLM
+from .heads.conditional_generation import DFTForConditionalGeneration
+from .heads.masked_lm import DFTForMaskedLM
+from .heads.prediction import DFTForPrediction
+from .heads.reconstruction import DFTForReconstruction
+from .heads.sequence_classification import DFTForSequenceClassification
+from .heads.token_classification import DFTForTokenClassification
 from .modeling_dft import DFTModel
-from .prediction import DFTForPrediction
-from .reconstruction import DFTForReconstruction
-from .sequence_classification import DFTForSequenceClassification
-from .token_classification import DFTForTokenClassification
 
 AUTO_CLASSES = {
     "AutoModel": DFTModel,

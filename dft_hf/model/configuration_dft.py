@@ -4,7 +4,6 @@ import copy
 import dataclasses
 import difflib
 import math
-import os
 import sys
 from typing import Any
 
@@ -170,6 +169,11 @@ class DFTConfig(PreTrainedConfig):
         }
         return cls(**(literal | overrides))
 
+    @property
+    def num_window_lengths(self) -> int:
+        """How many window lengths have embedding weights of their own: 1 without `window_seconds`."""
+        return 1 if self.window_seconds is None else len(self.window_seconds)
+
     def get_text_config(self, decoder: bool | None = None, encoder: bool | None = None) -> "DFTConfig":
         """Return this config or, when asked for an encoder-decoder's decoder, a new one that describes it.
 
@@ -186,20 +190,6 @@ class DFTConfig(PreTrainedConfig):
         config.feed_forward, config.norm_scope, config.layer_width_ratios = "token_wise", "token", None
         config.type_vocab_size = 0
         return config
-
-    def save_pretrained(self, save_directory: str | os.PathLike, push_to_hub: bool = False, **kwargs: Any) -> None:
-        """Save the config and, with `carry_code`, the source of every model."""
-        # Transformers copies each file that this one imports, wherever the import stands, so this line brings them all.
-        from .auto_classes import refuse_to_overwrite, set_auto_map
-
-        # A subclass lives in its user's file, which is published only after their own `register_for_auto_class`.
-        carried = self.carry_code and type(self) is DFTConfig
-        if carried:
-            refuse_to_overwrite(save_directory)
-        set_auto_map(self, carried)
-        if type(self) is DFTConfig:
-            self._auto_class = "AutoConfig" if carried else None
-        super().save_pretrained(os.fspath(save_directory), push_to_hub, **kwargs)
 
     def to_dict(self) -> dict[str, Any]:
         # PEFT calls this just before it looks up its default targets. Adding ours now works in any order of imports,

@@ -9,9 +9,14 @@ from transformers import initialization as init
 from transformers.cache_utils import Cache
 from transformers.utils.generic import can_return_tuple
 
+from .blocks.layer import DFTLayer
+from .blocks.norms import NORMS
 from .configuration_dft import DFTConfig
-from .fold_cache import FoldCache
-from .inputs import (
+from .embeddings.signal_embedding import SignalEmbedding
+from .embeddings.signal_tokens import read_signal_tokens
+from .embeddings.text_embedding import TextEmbedding
+from .engine.fold_cache import FoldCache
+from .engine.inputs import (
     MAX_VALUES,
     MAX_WIDTH,
     NO_TOKEN,
@@ -24,22 +29,17 @@ from .inputs import (
     read_integers,
     read_mask,
 )
-from .key_cache import append_widths, open_cache, past_widths, self_attention_cache
-from .layer import DFTLayer
-from .layout import Layout
-from .linear import LinearEngine
-from .norms import NORMS
+from .engine.key_cache import append_widths, open_cache, past_widths, self_attention_cache
+from .engine.layout import Layout
+from .engine.linear import LinearEngine
+from .engine.pass_plan import Step
+from .engine.placement import Groups
+from .engine.resizing import RESIZERS
+from .engine.widths import policy_widths
+from .heads.pooling import pick_token
 from .outputs import DFTModelOutput
-from .placement import Groups
-from .pooling import pick_token
-from .pretrained import DFTPreTrainedModel
-from .resizing import RESIZERS
-from .signal_embedding import SignalEmbedding
-from .signal_tokens import read_signal_tokens
-from .step import Step
+from .pretrained_model import DFTPreTrainedModel
 from .text_arguments import text_argument_order
-from .text_embedding import TextEmbedding
-from .widths import policy_widths
 
 
 class DFTModel(DFTPreTrainedModel):

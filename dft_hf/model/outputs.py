@@ -6,7 +6,7 @@ from torch import Tensor
 from transformers.cache_utils import Cache
 from transformers.utils import ModelOutput
 
-from .hypervector import HyperVector
+from ..ops.hypervector import HyperVector
 
 
 @dataclass

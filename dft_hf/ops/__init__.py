@@ -3,13 +3,13 @@
 Operators take tensors, arrays and lists, keep floating-point dtype and device, and broadcast leading batch axes.
 """
 
-from .attending import assembled_attention, attention
-from .heads import kronecker_heads, merge_heads
+from .hyper.arithmetic import hyper_add, hyper_inner, hyper_project
+from .hyper.attention import assembled_attention, attention
+from .hyper.head_merges import kronecker_heads, merge_heads
+from .hyper.linear_maps import diamond, diamond_matrix, feed_forward, linear, token_linear
+from .hyper.product_forms import factor_product, product_form
 from .hypermatrices import hypermatrix_to_matrix, matrix_to_hypermatrix
-from .hypervectors import hyper_add, hyper_inner, hyper_project
 from .limits import size_limit
-from .linear_maps import diamond, diamond_matrix, feed_forward, linear, token_linear
-from .product_forms import factor_product, product_form
 from .semi_tensor import bridge_matrix, dk_stp, stp, stp_vector
 from .vectors import distance, inner, nominal_add, norm, project, projection_matrix, sta
 

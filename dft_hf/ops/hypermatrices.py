@@ -6,7 +6,7 @@ from numbers import Integral
 
 from torch import Tensor
 
-from ..model.hypervector import Numbers, as_floats, as_sizes
+from .hypervector import Numbers, as_floats, as_sizes
 
 
 def hypermatrix_to_matrix(

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
-from ..model.hypervector import as_size
+from .hypervector import as_size
 
 _LIMIT: ContextVar[int] = ContextVar("size_limit", default=2**26)
 

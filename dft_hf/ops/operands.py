@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from torch import Tensor
 
-from ..model.hypervector import HyperVector, Numbers, as_floats, as_size, as_sizes, common_type
+from .hypervector import HyperVector, Numbers, as_floats, as_size, as_sizes, common_type
 from .limits import check_size
 
 Tokens: TypeAlias = HyperVector | Numbers

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor
 
-from ..model import projection
+from . import projection
 
 # A float32 mean of more terms than this can be off by over a millionth of the data's offset.
 _SHORT_SUM = 16

@@ -9,7 +9,7 @@ import math
 import torch
 from torch import Tensor
 
-from ..model.hypervector import Device, Numbers, as_floats, as_size
+from .hypervector import Device, Numbers, as_floats, as_size
 from .operands import Operands
 from .precision import project_vectors, widen, widest
 from .vectors import projection_matrix

@@ -5,8 +5,8 @@ import math
 import torch
 from torch import Tensor
 
-from ..model import projection
-from ..model.hypervector import Device, Numbers, as_floats, as_size
+from . import projection
+from .hypervector import Device, Numbers, as_floats, as_size
 from .limits import check_size
 from .operands import Operands
 from .precision import project_vectors, widen

@@ -11,8 +11,8 @@ from transformers import BatchFeature
 
 from .arrays import check_not_infinite, check_size, to_numbers
 from .collator import DFTDataCollator
-from .forecasts import ForecastMethods
-from .gaps import GapMethods
+from .inference.forecasts import ForecastMethods
+from .inference.gaps import GapMethods
 from .recordings import Example, Rates, check_has_values, each_recording, has_channels, is_many, read_rate, read_seconds
 from .saved_settings import SavedSettings
 from .windows import Windows, count_windows, cut, plan_windows, positions

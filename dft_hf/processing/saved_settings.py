@@ -4,7 +4,6 @@ import os
 from pathlib import Path
 from typing import Any
 
-from transformers.dynamic_module_utils import get_relative_import_files
 from transformers.feature_extraction_utils import FeatureExtractionMixin
 
 # Raise this with any change after which an older release would misread the saved settings.
@@ -33,11 +32,6 @@ class SavedSettings(FeatureExtractionMixin):
 
     def save_pretrained(self, save_directory: str | os.PathLike, push_to_hub: bool = False, **kwargs: Any) -> list[str]:
         """Save the settings and, with `carry_code`, the source."""
-        # A subclass lives in its user's file, which is published only after their own `register_for_auto_class`.
-        if type(self).__module__.rpartition(".")[0] == __package__:
-            self._auto_class = "AutoFeatureExtractor" if self.carry_code else None
-            if self.carry_code:
-                _refuse_to_overwrite(Path(save_directory))
         if getattr(self, "auto_map", None) == {"AutoFeatureExtractor": _CLASS}:
             # Transformers writes it again if the code is saved this time too.
             del self.__dict__["auto_map"]
@@ -45,14 +39,3 @@ class SavedSettings(FeatureExtractionMixin):
 
     def to_dict(self) -> dict[str, Any]:
         return {name: value for name, value in super().to_dict().items() if name != "_auto_class"}
-
-
-def _refuse_to_overwrite(folder: Path) -> None:
-    settings = folder / "preprocessor_config.json"
-    if settings.is_file() and _CLASS.encode() in settings.read_bytes():
-        return
-    for source in [_ENTRY, *map(Path, get_relative_import_files(_ENTRY))]:
-        if (target := folder / source.name).is_file() and target.read_bytes() != source.read_bytes():
-            raise FileExistsError(
-                f"The extractor's code would replace {target}. Save elsewhere, or set carry_code=False."
-            )

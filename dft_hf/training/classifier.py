@@ -9,7 +9,7 @@ import torch
 from transformers import Trainer, TrainerCallback, TrainingArguments, set_seed
 from transformers.trainer_utils import get_last_checkpoint
 
-from ..model.sequence_classification import DFTForSequenceClassification
+from ..model.heads.sequence_classification import DFTForSequenceClassification
 from ..processing.collator import DFTDataCollator
 from ..processing.feature_extraction_dft import DFTFeatureExtractor
 from ..readers import Recording

@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from transformers import PreTrainedModel
 
-from ..model.signal_embedding import SignalEmbedding
+from ..model.embeddings.signal_embedding import SignalEmbedding
 from ..processing.collator import DFTDataCollator
 from ..processing.feature_extraction_dft import DFTFeatureExtractor
 from ..readers import Recording

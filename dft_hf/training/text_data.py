@@ -11,7 +11,7 @@ from datasets import Dataset, load_dataset
 from tokenizers import Tokenizer, decoders, models, pre_tokenizers, trainers
 from transformers import PreTrainedTokenizerFast
 
-from .model_card import write_model_card
+from ..hub.cards.model_card import write_model_card
 
 __all__ = ["load_text_splits", "text_recipe_parser", "train_tokenizer", "training_settings", "write_text_card"]
 

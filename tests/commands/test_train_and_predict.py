@@ -12,7 +12,7 @@ from transformers import Trainer
 
 from dft_hf import DFTFeatureExtractor, DFTForReconstruction
 from dft_hf.cli import main
-from dft_hf.training import from_files
+from dft_hf.training.file_runs import from_files
 from tests.builders import tiny_model
 from tests.commands.tones import tone, write_classes, write_wav
 

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from dft_hf import DFTFeatureExtractor
-from dft_hf.model import inputs
+from dft_hf.model.engine import inputs
 from dft_hf.processing import arrays, collator
 
 

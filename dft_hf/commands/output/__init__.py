@@ -1,0 +1,1 @@
+"""What the commands write: progress, rows and tables."""

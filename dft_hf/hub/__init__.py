@@ -1,0 +1,1 @@
+"""The code that a checkpoint carries, pipelines and model cards."""

@@ -1,0 +1,1 @@
+"""From signals, text and positions to tokens of the nominal width."""

@@ -1,0 +1,111 @@
+"""The tokens of a batch of signals, checked and end to end, without empty slots or missing values."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ..configuration_dft import DFTConfig
+from ..engine.inputs import MAX_VALUES, check_not_empty, check_range, check_shape, first_sample, read_integers
+
+
+@dataclass
+class SignalTokens:
+    """Tokens in the order of the batch, sample after sample.
+
+    Attributes:
+        values: [sum(dims)], finite, in float32 at least.
+        dims: [tokens], on the host.
+        samples, channels: [tokens], each token's sample and channel.
+        starts, durations: [tokens], in seconds.
+        present: [batch, slots], on the host: which slots hold these tokens.
+    """
+
+    values: Tensor
+    dims: Tensor
+    samples: Tensor
+    channels: Tensor
+    starts: Tensor
+    durations: Tensor
+    present: np.ndarray
+
+
+def read_signal_tokens(
+    config: DFTConfig,
+    input_values: Tensor,
+    dims: np.ndarray,
+    keep: np.ndarray,
+    channels: Tensor | None,
+    starts: Tensor | None,
+    durations: Tensor | None,
+    past_counts: np.ndarray,
+) -> SignalTokens:
+    """Collect the tokens that `keep` marks. Without times, tokens follow one another at one step of position each."""
+    device = input_values.device
+    values = _used_values(input_values, dims)
+    present = (dims > 0) & keep
+    if (present != (dims > 0)).any() or not values.isfinite().all():
+        values, present = _drop_missing(values, dims, present)
+    check_not_empty(present | (past_counts > 0)[:, None])
+    samples, slots = np.nonzero(present)
+
+    ids = np.zeros_like(dims) if channels is None else read_integers(channels, dims.shape, "token_channels")
+    check_range(ids, present, "token_channels", "num_channels", config.num_channels)
+
+    def seconds(field: Tensor | None, default: np.ndarray, name: str, positive: bool) -> Tensor:
+        if field is None:
+            return torch.from_numpy(default[present] * float(config.time_scale)).to(values)
+        check_shape(field, dims.shape, name)
+        times = field.detach().cpu().double().numpy()
+        bad = (~np.isfinite(times) | (positive & (times <= 0))) & present
+        if (sample := first_sample(bad)) is not None:
+            rule = "positive and finite" if positive else "finite"
+            raise ValueError(f"{name} of sample {sample} holds {times[sample][bad[sample]][0]}; it must be {rule}.")
+        return torch.from_numpy(times[present]).to(values)
+
+    return SignalTokens(
+        values=values,
+        dims=torch.from_numpy(dims[samples, slots]),
+        samples=torch.from_numpy(samples).to(device),
+        channels=torch.from_numpy(ids[present]).to(device),
+        starts=seconds(starts, present.cumsum(1) - 1 + past_counts[:, None], "token_starts", positive=False),
+        durations=seconds(durations, np.ones_like(dims), "token_durations", positive=True),
+        present=present,
+    )
+
+
+def _used_values(input_values: Tensor, dims: np.ndarray) -> Tensor:
+    if input_values.ndim != 2 or len(input_values) != len(dims):
+        raise ValueError(
+            f"input_values must have the shape [{len(dims)}, values], but has {list(input_values.shape)}. "
+            "Build batches with DFTDataCollator."
+        )
+    totals, size = dims.sum(1), input_values.shape[1]
+    if (sample := first_sample(totals > MAX_VALUES)) is not None:
+        raise ValueError(f"Sample {sample} has {totals[sample]:,} values, and the limit is {MAX_VALUES:,}. Split it.")
+    if (sample := first_sample(totals > size)) is not None:
+        raise ValueError(
+            f"token_dims of sample {sample} add up to {totals[sample]}, but input_values holds {size} values. "
+            "Build batches with DFTDataCollator."
+        )
+    values = torch.cat([row[:total] for row, total in zip(input_values, totals.tolist(), strict=True)])
+    return values.to(torch.promote_types(values.dtype, torch.float32))
+
+
+def _drop_missing(values: Tensor, dims: np.ndarray, present: np.ndarray) -> tuple[Tensor, np.ndarray]:
+    """Replace NaN by the mean of its token's other values, and drop the tokens that are masked or all NaN."""
+    slot = torch.repeat_interleave(torch.from_numpy(dims.ravel())).to(values.device)
+
+    def per_slot(terms: Tensor) -> Tensor:
+        return values.new_zeros(dims.size).index_add(0, slot, terms.to(values.dtype))
+
+    infinite = per_slot(values.isinf()).cpu().numpy().reshape(dims.shape) > 0
+    if (sample := first_sample(infinite & present)) is not None:
+        raise ValueError(f"input_values of sample {sample} holds an infinite value. Use NaN for a missing one.")
+    observed = values.isfinite()
+    counts = per_slot(observed)
+    known = torch.where(observed, values, 0)
+    filled = torch.where(observed, known, (per_slot(known) / counts.clamp(min=1))[slot])
+    present = present & (counts.cpu().numpy().reshape(dims.shape) > 0)
+    return filled[torch.from_numpy(present.ravel()).to(values.device)[slot]], present

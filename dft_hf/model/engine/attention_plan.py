@@ -1,0 +1,165 @@
+"""Which fused attention calls a batch needs, and where each token sits in them.
+
+The inner product of a query and a key is exact at any size that the query's head width divides. So queries are
+split into as few *passes* as possible, each with one such size, and every key is projected to each pass's size.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ..configuration_dft import DFTConfig
+from .layout import Layout
+from .placement import Placement
+
+# One more attention call costs about as much as scoring this many pairs of tokens.
+_CALL_COST = 4096
+
+
+@dataclass
+class Block:
+    """One attention call, over samples padded to one length."""
+
+    samples: int
+    queries: int
+    keys: int
+    mask: Tensor | None
+    is_causal: bool
+
+
+@dataclass
+class Pass:
+    """The query groups (`members`) that attend at one head size, and their rows in the blocks."""
+
+    size: int
+    scale: float
+    members: list[int]
+    rows: Placement
+    blocks: list[Block]
+
+
+class AttentionPlan:
+    """The passes of one attention module, and the rows of the keys that they share.
+
+    Args:
+        queries, keys: Where the tokens are. The queries of a causal plan hold the last slots of its keys.
+        query_widths, key_widths: The head width of each group.
+        causal: Hide later keys.
+        keep_slots: Leave each key in its slot, as a cache or a table of weights needs.
+        cached: The keys come from a cache, which holds them at the nominal size.
+    """
+
+    def __init__(
+        self,
+        config: DFTConfig,
+        queries: Layout,
+        keys: Layout,
+        query_widths: Sequence[int],
+        key_widths: Sequence[int],
+        causal: bool,
+        keep_slots: bool,
+        cached: bool,
+    ) -> None:
+        self.queries, self.keys, self.query_widths, self.key_widths = queries, keys, query_widths, key_widths
+        self.nominal = config.hidden_size // config.num_attention_heads
+        if cached and max(key_widths) > self.nominal:
+            raise ValueError(
+                f"A cache cannot hold tokens wider than hidden_size ({config.hidden_size}). Pass use_cache=False."
+            )
+        padded = config.resize_mode == "zero"
+        lcm = config.attention_scale == "lcm" and not padded
+        # The lcm scale differs from key to key, so it is multiplied into the keys, unless they share a width.
+        self.scales_keys = lcm and len(set(key_widths)) > 1
+        divide = all(self.nominal % width == 0 for width in (*query_widths, *key_widths))
+        one_scale = not lcm or len(set(query_widths)) == len(set(key_widths)) == 1
+        self.reads_cache_directly = cached and (padded or (divide and one_scale))
+
+        if padded or self.reads_cache_directly:
+            members = {self.nominal: list(range(len(query_widths)))}
+        else:
+            members = _share_sizes(query_widths, self.nominal, exact=lcm)
+
+        self.key_rows = keys.grid
+        self.passes = []
+        for size, groups in members.items():
+            if len(members) == 1 and keys is queries and not (keep_slots or cached):
+                rows, blocks = _by_length(queries, causal)
+                self.key_rows = rows
+            else:
+                rows, blocks = _against_slots(queries, groups, keys, causal)
+            if lcm:
+                factor = 1 if self.scales_keys else math.lcm(query_widths[groups[0]], key_widths[0])
+            else:
+                factor = 1 if config.attention_scale == "mean" else self.nominal
+            self.passes.append(Pass(size, math.sqrt(factor) / size, groups, rows, blocks))
+
+
+def _share_sizes(widths: Sequence[int], nominal: int, exact: bool) -> dict[int, list[int]]:
+    """Give each width a size that it divides, or with `exact` equals, using few sizes."""
+    if not exact and (common := math.lcm(*widths)) <= nominal:
+        return {common: list(range(len(widths)))}
+    members: dict[int, list[int]] = {}
+    for index in sorted(range(len(widths)), key=lambda index: -widths[index]):
+        width = widths[index]
+        size = width if exact else next((size for size in reversed(members) if size % width == 0), width)
+        members.setdefault(size, []).append(index)
+    return {size: sorted(groups) for size, groups in members.items()}
+
+
+def _by_length(layout: Layout, causal: bool) -> tuple[Placement, list[Block]]:
+    """Plan self-attention in blocks of samples of like length, so that little time goes to empty slots."""
+    order = np.argsort(-layout.lengths, kind="stable")
+    buckets: list[list[int]] = []
+    waste = 0
+    for length in layout.lengths[order].tolist():
+        waste += buckets[-1][0] ** 2 - length**2 if buckets else 0
+        if not buckets or waste > _CALL_COST:
+            buckets.append([])
+            waste = 0
+        buckets[-1].append(length)
+
+    blocks = []
+    for lengths in buckets:
+        longest = lengths[0]
+        # Padding follows a sample's tokens, so causality already hides it.
+        unmasked = causal or lengths[-1] == longest
+        mask = None if unmasked else _mask(np.arange(longest) < np.array(lengths)[:, None, None], layout)
+        blocks.append(Block(len(lengths), longest, longest, mask, causal))
+    sizes = np.repeat([block.keys for block in blocks], [block.samples for block in blocks])
+    starts = np.empty_like(sizes)
+    starts[order] = sizes.cumsum() - sizes
+    # Only causality needs a sample's tokens in their order. A single sample can otherwise stay as it is.
+    ranks = layout.ranks if causal or len(starts) > 1 else np.arange(len(layout.ranks))
+    return Placement(starts[layout.samples] + ranks, layout.counts, int(sizes.sum()), layout.device), blocks
+
+
+def _against_slots(queries: Layout, members: list[int], keys: Layout, causal: bool) -> tuple[Placement, list[Block]]:
+    """Plan one block, in which some groups of queries meet all the keys in their slots."""
+    batch, key_slots = keys.shape
+    past = key_slots - queries.shape[1]
+    ends = np.cumsum(queries.counts)
+    tokens = np.concatenate([np.arange(ends[group] - queries.counts[group], ends[group]) for group in members])
+    samples, slots = queries.samples[tokens], queries.slots[tokens]
+    chosen = np.zeros(queries.shape, dtype=bool)
+    chosen[samples, slots] = True
+    ranks = chosen.cumsum(1)[samples, slots] - 1
+    longest = int(ranks.max()) + 1
+
+    visible = keys.present[:, None, :]
+    is_causal = causal and past == 0 and bool(chosen.all())
+    if causal and not is_causal and queries.shape[1] > 1:
+        last_visible = np.full((batch, longest, 1), key_slots)
+        last_visible[samples, ranks, 0] = slots + past
+        visible = visible & (np.arange(key_slots) <= last_visible)
+    block = Block(batch, longest, key_slots, None if visible.all() else _mask(visible, keys), is_causal)
+    counts = [queries.counts[group] for group in members]
+    return Placement(samples * longest + ranks, counts, batch * longest, queries.device), [block]
+
+
+def _mask(visible: np.ndarray, layout: Layout) -> Tensor:
+    """[samples, queries or 1, keys] to a mask that broadcasts over heads."""
+    return torch.from_numpy(visible[:, None]).to(layout.device)

@@ -1,0 +1,91 @@
+"""Forecasts of the mean and of quantiles, at any output rate."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import torch
+from torch import Tensor
+from transformers.utils import ModelOutput
+from transformers.utils.generic import can_return_tuple
+
+from ..configuration_dft import DFTConfig
+from .signal_writing.query_model import DFTQueryModel
+
+
+@dataclass
+class DFTPredictionOutput(ModelOutput):
+    """The tokens that `DFTForPrediction` forecast.
+
+    Attributes:
+        loss: The mean over labelled tokens of the mean's squared distance to the target, plus the quantiles' pinball
+            loss, integrated over the token in the same way.
+        mean_predictions: [batch, values], each sample's output tokens end to end, then zeros.
+        quantile_predictions: [batch, values, quantiles], for `config.quantiles`. They never cross.
+        output_dims: [batch, tokens], each output token's dim; 0 where there is none.
+    """
+
+    loss: Tensor | None = None
+    mean_predictions: Tensor | None = None
+    quantile_predictions: Tensor | None = None
+    output_dims: Tensor | None = None
+    hidden_states: tuple[Tensor, ...] | None = None
+    attentions: tuple[Tensor, ...] | None = None
+
+
+class DFTForPrediction(DFTQueryModel):
+    """Forecasts windows of the future in one pass. It sees each channel relative to its own past level and spread.
+
+    `DFTFeatureExtractor.prepare_forecast` makes its training examples, and `DFTFeatureExtractor.forecast` applies it.
+    """
+
+    def __init__(self, config: DFTConfig) -> None:
+        config.check()
+        super().__init__(config, series=1 + len(config.quantiles), forecasts=True)
+
+    @can_return_tuple
+    def forward(
+        self,
+        input_values: Tensor | None = None,
+        token_dims: Tensor | None = None,
+        token_channels: Tensor | None = None,
+        token_starts: Tensor | None = None,
+        token_durations: Tensor | None = None,
+        hidden_dims: Tensor | None = None,
+        attention_mask: Tensor | None = None,
+        output_dims: Tensor | None = None,
+        label_values: Tensor | None = None,
+        labels: Tensor | None = None,
+        num_items_in_batch: Tensor | int | None = None,
+        **kwargs: Any,
+    ) -> DFTPredictionOutput:
+        """Take `DFTModel`'s arguments for signals. A window of the future is a slot with `token_dims` 0.
+
+        Args:
+            output_dims: [batch, tokens], how many values to forecast for each slot; 0 for the past.
+            label_values: [batch, values], a target for each of `mean_predictions`, or NaN.
+            labels: [batch, tokens], -100 for a token that is not scored. The collator derives it from `label_values`.
+        """
+        if output_dims is None:
+            raise ValueError(
+                "output_dims must say which windows to forecast. Build examples with "
+                "DFTFeatureExtractor.prepare_forecast, or call DFTFeatureExtractor.forecast."
+            )
+        places = (token_channels, token_starts, token_durations)
+        curves, outputs, encoded = self._write(
+            input_values, token_dims, places, hidden_dims, attention_mask, output_dims, **kwargs
+        )
+        # Projection averages, so quantiles that are in order here are in order at every rate.
+        values = outputs.resize(torch.cat([curves[:, :1], curves[:, 1:].sort(dim=1).values], dim=1))
+        return DFTPredictionOutput(
+            loss=outputs.loss(self._cost, values, label_values, labels, num_items_in_batch),
+            mean_predictions=values[..., 0],
+            quantile_predictions=values[..., 1:],
+            output_dims=outputs.dims,
+            hidden_states=encoded.hidden_states,
+            attentions=encoded.attentions,
+        )
+
+    def _cost(self, errors: Tensor) -> Tensor:
+        levels, misses = errors.new_tensor(self.config.quantiles), errors[:, 1:]
+        # Doubled, the pinball loss of the median is the absolute error.
+        return errors[:, 0].square() + 2 * torch.maximum(levels * misses, (levels - 1) * misses).mean(1)

@@ -1,0 +1,76 @@
+"""Masked pre-training and gap filling."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from torch import Tensor
+from transformers.utils import ModelOutput
+from transformers.utils.generic import can_return_tuple
+
+from ..configuration_dft import DFTConfig
+from .signal_writing.query_model import DFTQueryModel
+
+
+@dataclass
+class DFTReconstructionOutput(ModelOutput):
+    """The tokens that `DFTForReconstruction` wrote.
+
+    Attributes:
+        loss: The mean over labelled tokens of the squared distance to the target.
+        output_values: [batch, values], each sample's output tokens end to end, then zeros.
+        output_dims: [batch, tokens], each output token's dim; 0 where there is none.
+    """
+
+    loss: Tensor | None = None
+    output_values: Tensor | None = None
+    output_dims: Tensor | None = None
+    hidden_states: tuple[Tensor, ...] | None = None
+    attentions: tuple[Tensor, ...] | None = None
+
+
+class DFTForReconstruction(DFTQueryModel):
+    """Writes each token again, at any dim, including the values that are missing.
+
+    `DFTFeatureExtractor.prepare_masked` makes its training examples, and `DFTFeatureExtractor.fill_gaps` applies it.
+    Any other head loads its encoder with `from_pretrained`.
+    """
+
+    def __init__(self, config: DFTConfig) -> None:
+        super().__init__(config, series=1, forecasts=False)
+
+    @can_return_tuple
+    def forward(
+        self,
+        input_values: Tensor | None = None,
+        token_dims: Tensor | None = None,
+        token_channels: Tensor | None = None,
+        token_starts: Tensor | None = None,
+        token_durations: Tensor | None = None,
+        hidden_dims: Tensor | None = None,
+        attention_mask: Tensor | None = None,
+        output_dims: Tensor | None = None,
+        label_values: Tensor | None = None,
+        labels: Tensor | None = None,
+        num_items_in_batch: Tensor | int | None = None,
+        **kwargs: Any,
+    ) -> DFTReconstructionOutput:
+        """Take `DFTModel`'s arguments for signals. NaN in `input_values` marks what is hidden.
+
+        Args:
+            output_dims: [batch, tokens], the dim of each output token; by default its input's. A slot may have an
+                output and no input.
+            label_values: [batch, values], a target for each of `output_values`, or NaN.
+            labels: [batch, tokens], -100 for a token that is not scored. The collator derives it from `label_values`.
+        """
+        places = (token_channels, token_starts, token_durations)
+        curves, outputs, encoded = self._write(
+            input_values, token_dims, places, hidden_dims, attention_mask, output_dims, **kwargs
+        )
+        values = outputs.resize(curves)
+        return DFTReconstructionOutput(
+            loss=outputs.loss(lambda errors: errors[:, 0].square(), values, label_values, labels, num_items_in_batch),
+            output_values=values[..., 0],
+            output_dims=outputs.dims,
+            hidden_states=encoded.hidden_states,
+            attentions=encoded.attentions,
+        )

@@ -1,0 +1,1 @@
+"""What the heads that write signals share."""

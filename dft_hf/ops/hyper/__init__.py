@@ -1,0 +1,1 @@
+"""Operators on hypervectors: sets of vectors, each of its own dim."""

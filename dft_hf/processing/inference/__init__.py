@@ -1,0 +1,1 @@
+"""The extractor's methods that run a model."""

@@ -1,0 +1,132 @@
+"""Scores or embeds recordings of any length with a saved model, segment by segment."""
+
+import os
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import groupby
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import torch
+from transformers import AutoConfig
+
+from ..model.auto_classes import AUTO_CLASSES
+from ..model.configuration_dft import DFTConfig
+from ..processing.feature_extraction_dft import DFTFeatureExtractor
+from ..processing.inference.batched_runs import run
+from ..processing.recordings import Example
+from ..readers import Recording
+from .segments import split
+
+_CLASSIFIER = "DFTForSequenceClassification"
+# For an extractor that does not say what it was trained on, a segment holds this many of its shortest windows.
+_WINDOWS_A_SEGMENT = 32
+
+
+class Scored(NamedTuple):
+    """A segment of the recording with that index, and its scores or embedding; None if it holds only NaN."""
+
+    recording: int
+    start: float
+    end: float
+    values: np.ndarray | None
+
+
+@dataclass
+class Scorer:
+    """A model with its extractor.
+
+    Attributes:
+        embeddings: Give the mean of the encoder's tokens, in place of the classes' probabilities.
+    """
+
+    extractor: DFTFeatureExtractor
+    model: Any
+    embeddings: bool = False
+
+    def __post_init__(self) -> None:
+        if not self.embeddings and (head := type(self.model).__name__) != _CLASSIFIER:
+            raise ValueError(f"The model is a {head}, which gives no labels. For its embeddings, pass --embeddings.")
+
+    @property
+    def segment_seconds(self) -> float:
+        lengths = np.atleast_1d(self.extractor.window_seconds)
+        return self.extractor.segment_seconds or float(max(_WINDOWS_A_SEGMENT * lengths.min(), lengths.max()))
+
+    @property
+    def class_names(self) -> list[str]:
+        return [str(self.model.config.id2label[index]) for index in range(self.model.config.num_labels)]
+
+    def segments(self, recordings: Sequence[Recording]) -> Iterator[Scored]:
+        """Yield every segment of every recording, in order. Only one batch of them is in memory at a time."""
+        skipped: list[Scored] = []
+
+        def examples() -> Iterator[tuple[list[Scored], Example]]:
+            for index, recording in enumerate(recordings):
+                for segment in split(recording, self.segment_seconds):
+                    skipped.append(Scored(index, segment.start, segment.end, None))
+                    if not segment.is_empty:
+                        # The empty segments before this one travel with it, and so keep their place.
+                        yield skipped.copy(), self.extractor(segment.recording.channels, segment.recording.rates)
+                        skipped.clear()
+
+        model = self.model.base_model if self.embeddings else self.model
+        fields = ["last_hidden_state", "hidden_dims"] if self.embeddings else ["logits"]
+        for (*empty, scored), outputs in run(model, examples(), fields, _CLASSIFIER):
+            values = outputs[0][outputs[1] > 0].mean(0) if self.embeddings else self._probabilities(outputs[0])
+            if not np.isfinite(values).all():
+                raise ValueError(f"The model's output from {scored.start:g} s on is not finite. Check the unit.")
+            yield from empty
+            yield scored._replace(values=values)
+        yield from skipped
+
+    def _probabilities(self, logits: np.ndarray) -> np.ndarray:
+        kind, scores = self.model.config.problem_type, torch.from_numpy(logits)
+        if kind == "multi_label_classification":
+            return scores.sigmoid().numpy()
+        return logits.copy() if kind == "regression" or len(logits) == 1 else scores.softmax(0).numpy()
+
+
+def mean_over_time(segments: Iterable[Scored]) -> Iterator[Scored]:
+    """Join each recording's segments into one."""
+    for index, group in groupby(segments, key=lambda segment: segment.recording):
+        total: Any = 0.0
+        seconds = end = 0.0
+        for _, start, end, values in group:
+            if values is not None:
+                total, seconds = total + (end - start) * values, seconds + end - start
+        yield Scored(index, 0.0, end, total / seconds if seconds else None)
+
+
+def load_checkpoint(name: str) -> tuple[DFTFeatureExtractor, Any]:
+    """Load a signal model with the head that it was saved with, from a folder or the Hub. None of its code runs."""
+    path = Path(name).expanduser()
+    if path.exists() or path.is_absolute() or name.startswith(".") or (len(path.parts) > 1 and path.parent.is_dir()):
+        if not path.is_dir():
+            raise ValueError(f"There is no folder {name}. Name a model that `dft-hf train` wrote, or a Hub id.")
+        for file in ("config.json", "preprocessor_config.json"):
+            if not (path / file).is_file():
+                raise ValueError(f"{name} has no {file}, so it holds no finished model of signals.")
+        name = os.fspath(path)
+    config = AutoConfig.from_pretrained(name, trust_remote_code=False)
+    heads = {head.__name__: head for head in AUTO_CLASSES.values()}
+    head = heads.get((config.architectures or ["DFTModel"])[0])
+    if not isinstance(config, DFTConfig) or config.vocab_size is not None or head is None:
+        raise ValueError(f"{name} is not a dimension-free model of signals.")
+    return DFTFeatureExtractor.from_pretrained(name), head.from_pretrained(name)
+
+
+def keep_known(
+    recording: Recording, known: Sequence[str], new_names: Mapping[str, str] | None = None
+) -> tuple[Recording, list[str]]:
+    """Return the recording with only the `known` channels, after any renaming, and the names of the others."""
+    names = {name: (new_names or {}).get(name, name) for name in recording.channels}
+    kept = {new: old for old, new in names.items() if new in known}
+    others = [old for old, new in names.items() if new not in known]
+    if len(kept) + len(others) < len(names):
+        raise ValueError(f"After --rename two channels have one name: {', '.join(names.values())}.")
+    if not kept:
+        raise ValueError(f"Its channels are {', '.join(names)}, but the model knows only {', '.join(known)}.")
+    channels = {new: recording.channels[old] for new, old in kept.items()}
+    return Recording(channels, {new: recording.rates[old] for new, old in kept.items()}), others

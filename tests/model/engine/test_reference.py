@@ -1,0 +1,111 @@
+"""Every fast path equals the naive reference, in values and gradients."""
+
+import pytest
+import torch
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from torch.testing import assert_close
+
+from dft_hf import DFTDataCollator
+from dft_hf.model.engine import attention_kernels, attention_plan, linear
+from tests.builders import padded, ragged, signal_example, tiny_model
+from tests.reference import Reference
+
+DIVIDING = st.sampled_from([4, 6, 8, 12, 24])
+ANY = st.integers(1, 30)
+VARIANTS = [
+    {},
+    {"attention_scale": "lcm"},
+    {"attention_scale": "mean"},
+    {"norm_position": "after", "residual_relu": True, "residual_multiplier": 0.3},
+    {"is_decoder": True},
+    {"is_decoder": True, "attention_scale": "lcm", "attn_implementation": "eager"},
+    {"head_merge": "sum", "norm_scope": "sequence"},
+    {"head_merge": "weighted_sum", "feed_forward": "token_mixing", "nominal_token_count": 4},
+    {"layer_width_ratios": [0.75, 1.5]},
+    {"resize_mode": "zero"},
+    {"resize_mode": "zero", "attention_scale": "lcm", "head_merge": "sum"},
+]
+
+
+def assert_same_values_and_gradients(model, output, expected):
+    actual = torch.cat([sample.values for sample in output.hypervectors()])
+    tokens = [token for sample in expected for token in sample]
+    assert_close(actual, torch.cat(tokens))
+    lifted = torch.stack([Reference(model).to(token, model.config.hidden_size) for token in tokens])
+    assert_close(output.last_hidden_state[output.hidden_dims > 0], lifted)
+    if torch.is_grad_enabled():
+        direction, parameters = torch.randn_like(actual), list(model.parameters())
+        gradients = [
+            torch.autograd.grad(values @ direction, parameters, retain_graph=True)
+            for values in (actual, torch.cat(tokens))
+        ]
+        assert_close(*gradients, rtol=1e-6, atol=1e-6)
+
+
+def check_text(model, widths, **extra):
+    ids = [torch.randint(11, (len(row),)) for row in widths]
+    output = model(input_ids=padded(ids), token_dims=padded(widths), use_cache=False, **extra)
+    reference = Reference(model)
+    expected = [reference(reference.embed_text(row), w) for row, w in zip(ids, widths, strict=True)]
+    assert_same_values_and_gradients(model, output, expected)
+
+
+@pytest.mark.parametrize("variant", VARIANTS, ids=str)
+@settings(max_examples=8)
+@given(widths=ragged(DIVIDING) | ragged(ANY), route=st.sampled_from(["fold", "lift", "cached folds"]))
+def test_any_widths_on_any_route_equal_the_reference(variant, widths, route):
+    with pytest.MonkeyPatch.context() as patch, torch.set_grad_enabled(route != "cached folds"):
+        patch.setattr(linear, "_FOLD_COST", 0 if route == "fold" else 10**9)
+        check_text(tiny_model(vocab_size=11, **variant), widths)
+
+
+@pytest.mark.parametrize("variant", VARIANTS, ids=str)
+@pytest.mark.parametrize("widths", [[[24, 12, 6, 12], [12, 24]], [[24, 10, 7, 29, 12], [7, 7]], [[10] * 3, [10] * 3]])
+def test_folded_and_lifted_groups_in_one_batch_equal_the_reference(variant, widths, monkeypatch):
+    monkeypatch.setattr(linear, "_FOLD_COST", 1)
+    monkeypatch.setattr(attention_kernels, "_KEY_COLUMNS", 20)
+    check_text(tiny_model(vocab_size=11, **variant), widths)
+
+
+@pytest.mark.parametrize("is_decoder", [False, True])
+@pytest.mark.parametrize("call_cost", [0, 10])
+def test_attention_in_blocks_of_like_length_equals_the_reference(is_decoder, call_cost, monkeypatch):
+    monkeypatch.setattr(attention_plan, "_CALL_COST", call_cost)
+    check_text(tiny_model(vocab_size=11, is_decoder=is_decoder), [[12, 6], [24, 6, 12, 12, 6], [6], [12, 6, 6, 24]])
+
+
+@pytest.mark.parametrize("scale", ["nominal", "lcm"])
+@pytest.mark.parametrize("use_cache", [False, True])
+@settings(max_examples=6)
+@given(data=st.data(), sizes=st.sampled_from([DIVIDING, st.integers(1, 24)]))
+def test_cross_attention_equals_the_reference(scale, use_cache, data, sizes):
+    widths, memory_widths = (data.draw(st.lists(sizes, min_size=1, max_size=4)) for _ in range(2))
+    model = tiny_model(vocab_size=11, is_decoder=True, add_cross_attention=True, attention_scale=scale)
+    reference, ids = Reference(model), torch.randint(11, (len(widths),))
+    memory = [torch.randn(width, dtype=torch.float64) for width in memory_widths]
+    states = torch.stack([reference.to(x, 24) for x in memory] + [torch.full((24,), torch.nan)])
+    output = model(
+        input_ids=ids[None],
+        token_dims=padded([widths]),
+        encoder_hidden_states=states[None],
+        encoder_hidden_dims=padded([[*memory_widths, 0]]),
+        use_cache=use_cache,
+    )
+    assert_same_values_and_gradients(model, output, [reference(reference.embed_text(ids), widths, memory)])
+
+
+@pytest.mark.parametrize(
+    ("policy", "width_of"),
+    [("nominal", lambda dim: 24), ("native", lambda dim: dim), ("ladder", lambda dim: {1: 12}.get(dim, 24))],
+)
+@settings(max_examples=6)
+@given(dims=ragged(st.just(1) | st.integers(1, 40)))
+def test_signals_under_each_policy_equal_the_reference(policy, width_of, dims):
+    model = tiny_model(width_policy=policy, ladder_widths=[6, 12, 24])
+    embedded = []
+    model.embeddings.register_forward_hook(lambda module, inputs, output: embedded.append(output))
+    output = model(**DFTDataCollator()([signal_example(row, seed) for seed, row in enumerate(dims)]))
+    samples = embedded[0].split([len(row) for row in dims])
+    expected = [Reference(model)(x, [width_of(dim) for dim in row]) for x, row in zip(samples, dims, strict=True)]
+    assert_same_values_and_gradients(model, output, expected)
