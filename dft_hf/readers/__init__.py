@@ -2,6 +2,6 @@
 
 from .files import read, read_all, read_ts
 from .options import ReadOptions
-from .recording import LabeledRecordings, ReadError, Recording
+from .recording import Annotation, LabeledRecordings, ReadError, Recording
 
-__all__ = ["LabeledRecordings", "ReadError", "ReadOptions", "Recording", "read", "read_all", "read_ts"]
+__all__ = ["Annotation", "LabeledRecordings", "ReadError", "ReadOptions", "Recording", "read", "read_all", "read_ts"]

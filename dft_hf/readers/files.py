@@ -5,16 +5,16 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from . import e4
-from .audio import read_audio
-from .delimited import read_delimited
-from .edf import read_edf
+from .formats import e4
+from .formats.audio import read_audio
+from .formats.edf import read_edf
+from .formats.ts import read_ts_file
+from .formats.wfdb import read_wfdb, segment_headers
 from .options import ReadOptions
 from .paths import log_notes, reading
 from .recording import LabeledRecordings, ReadError, Recording
-from .table import Table
-from .ts import read_ts_file
-from .wfdb import read_wfdb, segment_headers
+from .tables.delimited import read_delimited
+from .tables.table import Table
 
 
 def read(path: str | os.PathLike[str], **options: Any) -> Recording:

@@ -13,7 +13,7 @@ from tqdm import tqdm
 
 from ...readers import ReadError, ReadOptions, Recording, read_all
 from ...readers.files import find_recordings
-from ...readers.table import read_records
+from ...readers.tables.table import read_records
 
 logger = logging.getLogger(__name__)
 _KINDS = "a .ts file, a folder with one sub-folder for each class, or a CSV file with the columns file and label"

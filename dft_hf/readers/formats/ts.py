@@ -8,11 +8,11 @@ from unicodedata import normalize
 
 import numpy as np
 
-from .dates import DateParser, stamp_kind
-from .options import SECONDS_PER_UNIT, ReadOptions
-from .recording import LabeledRecordings, ReadError, Recording
-from .text import TextFile
-from .timeline import from_times
+from ..options import SECONDS_PER_UNIT, ReadOptions
+from ..recording import LabeledRecordings, ReadError, Recording
+from ..tables.dates import DateParser, stamp_kind
+from ..text import TextFile
+from ..timing.timeline import from_times
 
 _Lines = Iterator[tuple[int, str]]
 _PAIR = re.compile(r"\(([^(),]*),([^(),]*)\)")

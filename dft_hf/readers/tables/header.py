@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from itertools import islice
 from unicodedata import normalize
 
+from ..options import ReadOptions
+from ..recording import ReadError, unique_names
 from .dates import stamp_kind
 from .numerals import MISSING, is_number, tidy
-from .options import ReadOptions
-from .recording import ReadError, unique_names
 from .table import Row, Table
 
 _HEAD_ROWS = 400

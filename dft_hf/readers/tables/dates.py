@@ -8,10 +8,10 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from .extras import require
+from ..extras import require
+from ..options import ReadOptions
+from ..recording import ReadError
 from .numerals import Cells, tidy
-from .options import ReadOptions
-from .recording import ReadError
 
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"

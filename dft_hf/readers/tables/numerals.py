@@ -9,8 +9,8 @@ from functools import cached_property
 
 import numpy as np
 
-from .options import ReadOptions
-from .recording import ReadError
+from ..options import ReadOptions
+from ..recording import ReadError
 
 # The cells of a column, as text or already as floats.
 Cells = Sequence[str] | np.ndarray

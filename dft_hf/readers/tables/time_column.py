@@ -6,9 +6,9 @@ from itertools import pairwise
 
 import numpy as np
 
+from ..options import SECONDS_PER_UNIT, ReadOptions
+from ..recording import ReadError
 from .header import Header
-from .options import SECONDS_PER_UNIT, ReadOptions
-from .recording import ReadError
 
 _UNIT_WORDS = {
     "ns": "ns nsec nanos nanosecond nanoseconds",

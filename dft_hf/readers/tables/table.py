@@ -9,11 +9,11 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
+from ..options import ReadOptions
+from ..paths import log_notes, reading
+from ..recording import ReadError
+from ..text import TextFile
 from .numerals import is_number
-from .options import ReadOptions
-from .paths import log_notes, reading
-from .recording import ReadError
-from .text import TextFile
 
 Row = tuple[int, list[str]]
 

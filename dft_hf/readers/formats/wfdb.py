@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from .extras import require
-from .options import ReadOptions
-from .recording import ReadError, Recording, unique_names
-from .text import TextFile
+from ..extras import require
+from ..options import ReadOptions
+from ..recording import ReadError, Recording, unique_names
+from ..text import TextFile
 
 _BLOCK_SAMPLES = 1 << 19
 _NUMBER = r"-?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?"

@@ -9,15 +9,15 @@ from itertools import islice
 
 import numpy as np
 
+from ..options import ReadOptions
+from ..recording import ReadError, Recording
+from ..timing.timeline import from_rows, from_times
 from .dates import DateParser
 from .header import Header, find_header
 from .numerals import Cells, NumberParser
-from .options import ReadOptions
 from .plain_lines import parse_plain_lines
-from .recording import ReadError, Recording
 from .table import Row, Table, fit_row
 from .time_column import check_one_series, find_time_columns, seconds_per_unit
-from .timeline import from_rows, from_times
 
 _BLOCK_CELLS = 20_000
 _FOOTER = re.compile(r"(?:grand )?(?:totals?|sum|mean|average):?", re.IGNORECASE)

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from dft_hf.readers import ReadError, read
-from dft_hf.readers.clock import fit_grid
+from dft_hf.readers.timing.clock import fit_grid
 
 rates = st.sampled_from([4, 25, 32, 50, 64, 100, 128, 250, 256, 700])
 seeds = st.integers(0, 2**32 - 1)

@@ -7,11 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
-from .dates import DateParser, stamp_kind
-from .numerals import NumberParser, is_number, readings
-from .options import ReadOptions
-from .recording import ReadError, Recording
-from .table import Row, Table, fit_row
+from ..options import ReadOptions
+from ..recording import ReadError, Recording
+from ..tables.dates import DateParser, stamp_kind
+from ..tables.numerals import NumberParser, is_number, readings
+from ..tables.table import Row, Table, fit_row
 
 # For each sensor: its channels, their unit, and the size of one count in that unit.
 SENSORS = {

@@ -11,9 +11,9 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from .extras import require
-from .options import ReadOptions
-from .recording import ReadError, Recording, unique_names
+from ..extras import require
+from ..options import ReadOptions
+from ..recording import ReadError, Recording, unique_names
 
 _SLAB_BYTES = 1 << 21
 

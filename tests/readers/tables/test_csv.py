@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 from dft_hf.readers import ReadError, read
-from dft_hf.readers.table import read_records
+from dft_hf.readers.tables.table import read_records
 
 nan = np.nan
 CLEAN = "time_s,x\n0,1.5\n0.5,2\n1,-3\n"
@@ -171,7 +171,7 @@ def test_quick_path_gives_what_the_careful_one_gives(write, rows, clock, last, d
     path = write(("\n".join(lines) + last).replace(".", decimal))
 
     def outcome(block_cells):
-        with mock.patch("dft_hf.readers.delimited._BLOCK_CELLS", block_cells):
+        with mock.patch("dft_hf.readers.tables.delimited._BLOCK_CELLS", block_cells):
             try:
                 recording = read(path, rate=1)
             except ReadError as error:

@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ..options import ReadOptions
+from ..recording import ReadError, Recording
 from .clock import Grid, fit_grid
-from .options import ReadOptions
-from .recording import ReadError, Recording
 
 _Columns = dict[str, np.ndarray]
 _IGNORE_CLOCK = "To take the rows as consecutive samples, use --time-column none with --rate."

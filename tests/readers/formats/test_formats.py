@@ -16,9 +16,9 @@ from dft_hf.readers.files import find_recordings
 @pytest.fixture(autouse=True)
 def _small_blocks(monkeypatch):
     """Small files must cross the borders between blocks too."""
-    monkeypatch.setattr("dft_hf.readers.edf._SLAB_BYTES", 700)
-    monkeypatch.setattr("dft_hf.readers.wfdb._BLOCK_SAMPLES", 70)
-    monkeypatch.setattr("dft_hf.readers.audio._BLOCK_FRAMES", 70)
+    monkeypatch.setattr("dft_hf.readers.formats.edf._SLAB_BYTES", 700)
+    monkeypatch.setattr("dft_hf.readers.formats.wfdb._BLOCK_SAMPLES", 70)
+    monkeypatch.setattr("dft_hf.readers.formats.audio._BLOCK_FRAMES", 70)
 
 
 def write_edf(path, **keywords):

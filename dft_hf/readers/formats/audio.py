@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from .extras import require
-from .options import ReadOptions
-from .recording import ReadError, Recording
+from ..extras import require
+from ..options import ReadOptions
+from ..recording import ReadError, Recording
 
 _BLOCK_FRAMES = 1 << 16
 # libsndfile reads a cut-off WAV file without complaint, and only its log tells.

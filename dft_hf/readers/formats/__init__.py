@@ -1,0 +1,1 @@
+"""One reader for each format that has a layout of its own."""

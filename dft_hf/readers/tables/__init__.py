@@ -1,0 +1,1 @@
+"""Text tables, data frames and Parquet files to recordings."""

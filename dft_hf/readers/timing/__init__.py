@@ -1,0 +1,1 @@
+"""From the times of rows to rates, calendar steps and gaps."""
