@@ -1,60 +1,50 @@
-"""The dimension-free transformer for Hugging Face Transformers. Importing it registers the Auto classes."""
+"""The dimension-free transformer for Hugging Face Transformers. Importing it registers the Auto classes.
 
-from transformers import (
-    AutoConfig,
-    AutoFeatureExtractor,
-    AutoModel,
-    AutoModelForCausalLM,
-    AutoModelForMaskedLM,
-    AutoModelForPreTraining,
-    AutoModelForSeq2SeqLM,
-    AutoModelForSequenceClassification,
-    AutoModelForTimeSeriesPrediction,
-    AutoModelForTokenClassification,
-)
+The import itself is instant: a name is loaded on first use, and registering waits for `transformers`.
+"""
 
-from . import ops, pipelines
-from .convert.conversion import convert
-from .convert.width_table import build_width_table
-from .model.configuration_dft import DFTConfig
-from .model.heads.causal_lm import DFTForCausalLM
-from .model.heads.conditional_generation import DFTForConditionalGeneration
-from .model.heads.masked_lm import DFTForMaskedLM
-from .model.heads.prediction import DFTForPrediction
-from .model.heads.reconstruction import DFTForReconstruction
-from .model.heads.sequence_classification import DFTForSequenceClassification
-from .model.heads.token_classification import DFTForTokenClassification
-from .model.modeling_dft import DFTModel
-from .ops.hypervector import HyperVector
-from .processing.collator import DFTDataCollator
-from .processing.feature_extraction_dft import DFTFeatureExtractor
+import sys
+from importlib import import_module
+from typing import TYPE_CHECKING
 
-__all__ = [
-    "DFTConfig",
-    "DFTDataCollator",
-    "DFTFeatureExtractor",
-    "DFTForCausalLM",
-    "DFTForConditionalGeneration",
-    "DFTForMaskedLM",
-    "DFTForPrediction",
-    "DFTForReconstruction",
-    "DFTForSequenceClassification",
-    "DFTForTokenClassification",
-    "DFTModel",
-    "HyperVector",
-    "build_width_table",
-    "convert",
-    "ops",
-    "pipelines",
-]
+from .lazy_imports import LazyPackage, when_imported
 
-AutoConfig.register(DFTConfig.model_type, DFTConfig)
-AutoFeatureExtractor.register(DFTConfig, DFTFeatureExtractor)
-AutoModel.register(DFTConfig, DFTModel)
-AutoModelForCausalLM.register(DFTConfig, DFTForCausalLM)
-AutoModelForMaskedLM.register(DFTConfig, DFTForMaskedLM)
-AutoModelForPreTraining.register(DFTConfig, DFTForReconstruction)
-AutoModelForSeq2SeqLM.register(DFTConfig, DFTForConditionalGeneration)
-AutoModelForTokenClassification.register(DFTConfig, DFTForTokenClassification)
-AutoModelForTimeSeriesPrediction.register(DFTConfig, DFTForPrediction)
-AutoModelForSequenceClassification.register(DFTConfig, DFTForSequenceClassification)
+if TYPE_CHECKING:
+    from . import ops as ops
+    from . import pipelines as pipelines
+    from .convert.conversion import convert as convert
+    from .convert.width_table import build_width_table as build_width_table
+    from .model.configuration_dft import DFTConfig as DFTConfig
+    from .model.heads.causal_lm import DFTForCausalLM as DFTForCausalLM
+    from .model.heads.conditional_generation import DFTForConditionalGeneration as DFTForConditionalGeneration
+    from .model.heads.masked_lm import DFTForMaskedLM as DFTForMaskedLM
+    from .model.heads.prediction import DFTForPrediction as DFTForPrediction
+    from .model.heads.reconstruction import DFTForReconstruction as DFTForReconstruction
+    from .model.heads.sequence_classification import DFTForSequenceClassification as DFTForSequenceClassification
+    from .model.heads.token_classification import DFTForTokenClassification as DFTForTokenClassification
+    from .model.modeling_dft import DFTModel as DFTModel
+    from .ops.hypervector import HyperVector as HyperVector
+    from .processing.collator import DFTDataCollator as DFTDataCollator
+    from .processing.feature_extraction_dft import DFTFeatureExtractor as DFTFeatureExtractor
+
+_HOMES = {
+    "DFTConfig": ".model.configuration_dft",
+    "DFTDataCollator": ".processing.collator",
+    "DFTFeatureExtractor": ".processing.feature_extraction_dft",
+    "DFTForCausalLM": ".model.heads.causal_lm",
+    "DFTForConditionalGeneration": ".model.heads.conditional_generation",
+    "DFTForMaskedLM": ".model.heads.masked_lm",
+    "DFTForPrediction": ".model.heads.prediction",
+    "DFTForReconstruction": ".model.heads.reconstruction",
+    "DFTForSequenceClassification": ".model.heads.sequence_classification",
+    "DFTForTokenClassification": ".model.heads.token_classification",
+    "DFTModel": ".model.modeling_dft",
+    "HyperVector": ".ops.hypervector",
+    "build_width_table": ".convert.width_table",
+    "convert": ".convert.conversion",
+}
+__all__ = ["ops", "pipelines"]
+__all__ += _HOMES
+
+sys.modules[__name__].__class__ = LazyPackage
+when_imported("transformers", lambda: import_module(".hub.registration", __name__))

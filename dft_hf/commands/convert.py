@@ -6,8 +6,8 @@ import json
 from pathlib import Path
 from typing import Any
 
-from ..convert.conversion import HEADS, convert
-from ..model.configuration_dft import DFTConfig
+# The keys of the conversion's own `HEADS`, which `--help` must list without importing torch.
+HEADS = ("none", "sequence-classification", "token-classification", "masked-lm", "causal-lm")
 
 _EXAMPLES = """examples:
   dft-hf convert sentence-transformers/all-MiniLM-L6-v2 minilm-dft
@@ -34,6 +34,8 @@ def add_parser(subparsers: argparse._SubParsersAction) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
+    from ..convert import convert
+
     if args.output.exists() and not args.output.is_dir():
         raise ValueError(f"{args.output} is a file, and the output must be a folder.")
     if args.output.exists() and any(args.output.iterdir()) and not args.overwrite:
@@ -44,6 +46,8 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _setting(text: str) -> tuple[str, Any]:
+    from ..model.configuration_dft import DFTConfig
+
     name, equals, value = text.partition("=")
     if not equals or name not in [field.name for field in dataclasses.fields(DFTConfig)] + ["num_labels"]:
         raise argparse.ArgumentTypeError(f"expected FIELD=VALUE with a field of DFTConfig, but got {text!r}")

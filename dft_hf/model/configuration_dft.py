@@ -4,14 +4,31 @@ import copy
 import dataclasses
 import difflib
 import math
+import os
 import sys
 from typing import Any
 
 from transformers import PreTrainedConfig
 from transformers.activations import ACT2CLS
 
-# Raise this with any change after which an older release would misread a checkpoint.
-FORMAT_VERSION = 1
+from .code_saving import CarriesCode, save_model_code
+from .format_versions import FORMAT_VERSION, needed_format
+
+MODEL_NAMES = {
+    "AutoModel": "DFTModel",
+    "AutoModelForSequenceClassification": "DFTForSequenceClassification",
+    "AutoModelForTokenClassification": "DFTForTokenClassification",
+    "AutoModelForMaskedLM": "DFTForMaskedLM",
+    "AutoModelForCausalLM": "DFTForCausalLM",
+    "AutoModelForSeq2SeqLM": "DFTForConditionalGeneration",
+    "AutoModelForPreTraining": "DFTForReconstruction",
+    "AutoModelForTimeSeriesPrediction": "DFTForPrediction",
+}
+_AUTO_MAP = {"AutoConfig": "configuration_dft.DFTConfig"} | {
+    auto_class: f"modeling_dft.{name}" for auto_class, name in MODEL_NAMES.items()
+}
+# Release 0.1.0 kept the models in a file of another name.
+_OWN_ENTRIES = {*_AUTO_MAP.values(), *(f"auto_classes.{name}" for name in MODEL_NAMES.values())}
 
 _CHOICES = {
     "attention_scale": ("nominal", "lcm", "mean"),
@@ -45,7 +62,7 @@ _POSITIVE = ("layer_norm_eps", "initializer_range", "time_scale", "residual_mult
 _PROBABILITIES = ("hidden_dropout_prob", "attention_probs_dropout_prob", "classifier_dropout", "feature_dropout")
 
 
-class DFTConfig(PreTrainedConfig):
+class DFTConfig(CarriesCode, PreTrainedConfig):
     """Settings of a dimension-free transformer. Fields that Transformers also has keep its names and meanings.
 
     Sizes are nominal: they shape the weights, while each token runs at its own width. A config with a `vocab_size`
@@ -83,7 +100,7 @@ class DFTConfig(PreTrainedConfig):
         norm_scope: Take the norm's statistics from one "token" or the whole "sequence".
         position_embedding_type: "learned" or "sinusoidal".
         resize_mode: "projection", or "zero" for the paper's baseline, which pads with zeros and truncates.
-        format_version: The layout of the checkpoint. A release refuses one that is newer than its own.
+        format_version: The oldest format that holds these settings; saving sets it. A release refuses a newer one.
         carry_code: Save the models' source beside the config, so that `trust_remote_code=True` loads it anywhere.
     """
 
@@ -145,7 +162,7 @@ class DFTConfig(PreTrainedConfig):
     position_embedding_type: str = "learned"
     resize_mode: str = "projection"
 
-    format_version: int = FORMAT_VERSION
+    format_version: int = 1
     carry_code: bool = True
 
     def __post_init__(self, **kwargs: Any) -> None:
@@ -154,6 +171,7 @@ class DFTConfig(PreTrainedConfig):
         if self.transformers_version is None:
             self._refuse_misspelt(kwargs)
         self.check()
+        self.format_version = needed_format(self, DFTConfig)
 
     @classmethod
     def paper(cls, **overrides: Any) -> "DFTConfig":
@@ -191,12 +209,29 @@ class DFTConfig(PreTrainedConfig):
         config.type_vocab_size = 0
         return config
 
+    def save_pretrained(self, save_directory: str | os.PathLike, push_to_hub: bool = False, **kwargs: Any) -> None:
+        """Save the config and, with `carry_code`, the source of every model."""
+        theirs = {name: path for name, path in getattr(self, "auto_map", {}).items() if path not in _OWN_ENTRIES}
+        # A subclass lives in its user's file, which is published only after their own `register_for_auto_class`.
+        carried = self.carry_code and type(self) is DFTConfig
+        if type(self) is DFTConfig:
+            self._auto_class = None
+            # A user's own classes may import code that is there already.
+            if carried or not theirs:
+                save_model_code(save_directory, carried)
+        self.auto_map = _AUTO_MAP | theirs if carried else theirs
+        if not self.auto_map:
+            del self.auto_map
+        super().save_pretrained(os.fspath(save_directory), push_to_hub, **kwargs)
+
     def to_dict(self) -> dict[str, Any]:
         # PEFT calls this just before it looks up its default targets. Adding ours now works in any order of imports,
         # and for carried code, and costs those who do not use PEFT nothing.
         defaults = getattr(sys.modules.get("peft.utils"), "TRANSFORMERS_MODELS_TO_LORA_TARGET_MODULES_MAPPING", {})
         defaults.setdefault(self.model_type, ["query", "value"])
-        return super().to_dict()
+        # A version that is too new stays, so that it is still refused.
+        version = self.format_version if self.format_version > FORMAT_VERSION else needed_format(self, DFTConfig)
+        return super().to_dict() | {"format_version": version}
 
     def check(self) -> None:
         """Raise `ValueError` if no model can have these settings."""

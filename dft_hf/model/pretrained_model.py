@@ -70,7 +70,7 @@ class DFTPreTrainedModel(PreTrainedModel):
     @classmethod
     def register_for_auto_class(cls, auto_class: Any = "AutoModel") -> None:
         """Have a user's subclass save its own file. The config saves the code of this package's models."""
-        if cls.__module__.rpartition(".")[0] != __package__:
+        if cls.__module__ != __name__ and not cls.__module__.startswith("dft_hf."):
             super().register_for_auto_class(auto_class)
 
     def set_token_widths(self, table: Any) -> None:

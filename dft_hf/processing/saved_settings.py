@@ -1,19 +1,19 @@
 """How the extractor is saved: with a format version and, by default, with its code."""
 
 import os
-from pathlib import Path
 from typing import Any
 
 from transformers.feature_extraction_utils import FeatureExtractionMixin
 
+from ..model.code_saving import CarriesCode, save_extractor_code
+
 # Raise this with any change after which an older release would misread the saved settings.
 FORMAT_VERSION = 1
 
-_ENTRY = Path(__file__).with_name("feature_extraction_dft.py")
-_CLASS = f"{_ENTRY.stem}.DFTFeatureExtractor"
+_AUTO_MAP = {"AutoFeatureExtractor": "feature_extraction_dft.DFTFeatureExtractor"}
 
 
-class SavedSettings(FeatureExtractionMixin):
+class SavedSettings(CarriesCode, FeatureExtractionMixin):
     """The base of `DFTFeatureExtractor`.
 
     Args:
@@ -32,9 +32,14 @@ class SavedSettings(FeatureExtractionMixin):
 
     def save_pretrained(self, save_directory: str | os.PathLike, push_to_hub: bool = False, **kwargs: Any) -> list[str]:
         """Save the settings and, with `carry_code`, the source."""
-        if getattr(self, "auto_map", None) == {"AutoFeatureExtractor": _CLASS}:
-            # Transformers writes it again if the code is saved this time too.
+        if getattr(self, "auto_map", None) == _AUTO_MAP:
             del self.__dict__["auto_map"]
+        # A subclass lives in its user's file, which is published only after their own `register_for_auto_class`.
+        if type(self).__module__.startswith((__name__, "dft_hf.")):
+            self._auto_class = None
+            save_extractor_code(save_directory, self.carry_code)
+            if self.carry_code:
+                self.auto_map = dict(_AUTO_MAP)
         return super().save_pretrained(os.fspath(save_directory), push_to_hub, **kwargs)
 
     def to_dict(self) -> dict[str, Any]:

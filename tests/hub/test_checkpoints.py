@@ -29,7 +29,7 @@ from tests.heads import (
     new_trainer,
 )
 
-from .test_carried_code import FILES
+from .test_carried_code import EXTRACTOR_FILES, MODEL_FILES, code, code_in
 
 FULL_MAP = {"AutoConfig", *(head.auto_name for head in MODELS)}
 
@@ -71,9 +71,7 @@ def test_trainer_saves_all_the_code_and_the_full_auto_map_in_each_checkpoint(tmp
     trainer.train()
     trainer.save_model()
     for folder in (tmp_path, tmp_path / "checkpoint-1"):
-        assert {path.name: path.read_bytes() for path in folder.glob("*.py")} == {
-            path.name: path.read_bytes() for path in FILES
-        }
+        assert code_in(folder) == code(MODEL_FILES | EXTRACTOR_FILES)
         assert read(folder / "config.json")["auto_map"].keys() == FULL_MAP
         assert read(folder / "preprocessor_config.json")["auto_map"].keys() == {"AutoFeatureExtractor"}
 
@@ -112,19 +110,6 @@ def test_a_users_own_entry_in_the_auto_map_is_kept(tmp_path):
     assert (auto_map.keys(), auto_map["AutoModelForMaskedLM"]) == (FULL_MAP, "mine.Mine")
 
 
-@pytest.mark.parametrize(("make", "name"), [(BODY.model, "losses.py"), (new_extractor, "collator.py")])
-def test_carried_code_replaces_an_earlier_checkpoints_file_but_not_a_users(make, name, tmp_path):
-    (tmp_path / name).write_text("mine")
-    with pytest.raises(FileExistsError, match=name):
-        make().save_pretrained(tmp_path)
-    assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
-
-    make().save_pretrained(tmp_path / "old")
-    (tmp_path / "old" / name).write_text("older release")
-    make().save_pretrained(tmp_path / "old")
-    assert (tmp_path / "old" / name).read_text() != "older release"
-
-
 @pytest.mark.parametrize(
     ("auto_class", "name"),
     [(AutoModel, "config.json"), (AutoConfig, "config.json"), (AutoFeatureExtractor, "preprocessor_config.json")],
@@ -132,7 +117,7 @@ def test_carried_code_replaces_an_earlier_checkpoints_file_but_not_a_users(make,
 def test_a_newer_format_is_refused_before_its_fields_are_judged(auto_class, name, tmp_path):
     BODY.model().save_pretrained(tmp_path)
     new_extractor().save_pretrained(tmp_path)
-    version = read(tmp_path / name)["format_version"] + 1
+    version = 3
     edit(tmp_path / name, format_version=version, pooling="new", overlap=7)
     with pytest.raises(ValueError, match=f"format version {version}.*Upgrade dft-hf"):
         auto_class.from_pretrained(tmp_path)

@@ -12,12 +12,10 @@ from tests.processes import run_script
 
 from . import loopback_hub
 from .loopback_hub import USER
-from .test_carried_code import FILES
+from .test_carried_code import EXTRACTOR_FILES, MODEL_FILES, code
 
 pytestmark = pytest.mark.slow
-CODE = {
-    folder: {f.name: f.read_bytes() for f in FILES if f.parent.name == folder} for folder in ("model", "processing")
-}
+CODE = {"model": code(MODEL_FILES), "processing": code(EXTRACTOR_FILES)}
 RECORDINGS = [recording(0), recording(1)]
 
 

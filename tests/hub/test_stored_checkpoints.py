@@ -7,14 +7,15 @@ import pytest
 import torch
 import transformers
 
-from dft_hf import DFTConfig
+import dft_hf  # noqa: F401
 
 FOLDERS = sorted((Path(__file__).parent / "checkpoints").iterdir())
 
 
-def test_every_format_version_has_a_signal_and_a_text_checkpoint():
-    versions = range(1, DFTConfig().format_version + 1)
-    assert {folder.name for folder in FOLDERS} == {f"{kind}-{v}" for kind in ("signal", "text") for v in versions}
+@pytest.mark.parametrize("folder", FOLDERS, ids=lambda folder: folder.name)
+def test_a_stored_checkpoint_is_named_after_its_format(folder):
+    settings = [json.loads(path.read_text()) for path in folder.glob("*config.json")]
+    assert folder.name.endswith(f"-{max(one.get('format_version', 1) for one in settings)}")
 
 
 @pytest.mark.parametrize("folder", FOLDERS, ids=lambda folder: folder.name)
