@@ -63,7 +63,9 @@ def test_every_public_name_loads_and_is_declared_to_type_checkers():
     assert not hasattr(dft_hf, "nothing")
 
 
-@pytest.mark.parametrize("arguments", [["--help"], ["--version"], ["convert", "--help"], ["inspect", "a.csv", "--time-unit", "s"]])
+@pytest.mark.parametrize(
+    "arguments", [["--help"], ["--version"], ["convert", "--help"], ["inspect", "a.csv", "--time-unit", "s"]]
+)
 def test_light_commands_import_neither_torch_nor_transformers(arguments, tmp_path):
     (tmp_path / "a.csv").write_text("time,x\n0,1\n0.5,2\n1,4\n")
     program = "import sys; sys.modules.update(torch=None, transformers=None); from dft_hf.cli import main; exit(main())"

@@ -57,6 +57,7 @@ _COUNTS = {
     "type_vocab_size": 0,
     "nominal_token_count": 1,
     "num_labels": 1,
+    "stretch_parts": 1,
 }
 _POSITIVE = ("layer_norm_eps", "initializer_range", "time_scale", "residual_multiplier")
 _PROBABILITIES = ("hidden_dropout_prob", "attention_probs_dropout_prob", "classifier_dropout", "feature_dropout")
@@ -76,6 +77,7 @@ class DFTConfig(CarriesCode, PreTrainedConfig):
         ladder_widths: The rungs. By default `hidden_size` and its half, quarter and eighth, down to 16.
         ladder_width_per_value: A token takes the narrowest rung of at least this many times its dim.
         layer_width_ratios: For each layer, its output width as a multiple of the token's first width.
+        sliding_window: A token attends only to tokens at most this many slots away. Empty slots count.
         num_channels: How many channels `token_channels` may name.
         nominal_input_dim: The size to which a token's values are projected before they are embedded.
         num_filters: How many random filters describe a window. With 0 its embedding is linear in its values.
@@ -91,6 +93,9 @@ class DFTConfig(CarriesCode, PreTrainedConfig):
         use_pooler: Pass the first token through BERT's pooler, and classify from that.
         pooling: How a classifier without a pooler sums up the tokens: "mean", "mean_max", "first", "last", or
             "by_window", the mean and maximum for each of `window_seconds`.
+        stretch_context: Makes `DFTForTokenClassification` label stretches of time: how many stretches on either side
+            each one is compared with.
+        stretch_parts: How many kinds of token a stretch has for each channel.
         head_merge: Join heads end to end ("concat"), or add them ("sum", "weighted_sum").
         feed_forward: Mix each token's features ("token_wise"), or mix the tokens ("token_mixing").
         nominal_token_count: The size of the token-mixing weights.
@@ -125,6 +130,7 @@ class DFTConfig(CarriesCode, PreTrainedConfig):
     ladder_widths: list[int] | None = None
     ladder_width_per_value: int = 8
     layer_width_ratios: list[float] | None = None
+    sliding_window: int | None = None
 
     num_channels: int = 1
     nominal_input_dim: int = 32
@@ -134,6 +140,8 @@ class DFTConfig(CarriesCode, PreTrainedConfig):
     time_scale: float = 1.0
     nominal_output_dim: int = 32
     quantiles: list[float] = dataclasses.field(default_factory=lambda: [0.1, 0.5, 0.9])
+    stretch_context: int | None = None
+    stretch_parts: int = 1
 
     vocab_size: int | None = None
     max_position_embeddings: int = 512
@@ -256,6 +264,8 @@ class DFTConfig(CarriesCode, PreTrainedConfig):
             raise ValueError(
                 'A decoder cannot use norm_scope="sequence": its statistics include future tokens. Use "token".'
             )
+        if self.sliding_window is not None and (self.is_decoder or self.is_encoder_decoder):
+            raise ValueError("sliding_window is for a model that is only an encoder.")
         if self.add_cross_attention and not self.is_decoder:
             raise ValueError("add_cross_attention needs is_decoder=True.")
 
@@ -271,6 +281,8 @@ class DFTConfig(CarriesCode, PreTrainedConfig):
             self._require(name, value == 0 or (_is_positive(value) and value < 1), "at least 0 and below 1")
         for name in ("vocab_size", "decoder_vocab_size", "decoder_layers"):
             self._require(name, getattr(self, name) is None or _is_count(getattr(self, name), 1), "positive, or None")
+        for name in ("sliding_window", "stretch_context"):
+            self._require(name, getattr(self, name) is None or _is_count(getattr(self, name), 0), "at least 0, or None")
         if (lengths := self.window_seconds) is not None:
             self._require(
                 "window_seconds",

@@ -83,14 +83,16 @@ class AttentionPlan:
         else:
             members = _share_sizes(query_widths, self.nominal, exact=lcm)
 
+        # Only a model without a decoder has a sliding window, so its keys are its queries.
+        reach = config.sliding_window
         self.key_rows = keys.grid
         self.passes = []
         for size, groups in members.items():
-            if len(members) == 1 and keys is queries and not (keep_slots or cached):
+            if len(members) == 1 and keys is queries and reach is None and not (keep_slots or cached):
                 rows, blocks = _by_length(queries, causal)
                 self.key_rows = rows
             else:
-                rows, blocks = _against_slots(queries, groups, keys, causal)
+                rows, blocks = _against_slots(queries, groups, keys, causal, reach)
             if lcm:
                 factor = 1 if self.scales_keys else math.lcm(query_widths[groups[0]], key_widths[0])
             else:
@@ -137,7 +139,9 @@ def _by_length(layout: Layout, causal: bool) -> tuple[Placement, list[Block]]:
     return Placement(starts[layout.samples] + ranks, layout.counts, int(sizes.sum()), layout.device), blocks
 
 
-def _against_slots(queries: Layout, members: list[int], keys: Layout, causal: bool) -> tuple[Placement, list[Block]]:
+def _against_slots(
+    queries: Layout, members: list[int], keys: Layout, causal: bool, reach: int | None
+) -> tuple[Placement, list[Block]]:
     """Plan one block, in which some groups of queries meet all the keys in their slots."""
     batch, key_slots = keys.shape
     past = key_slots - queries.shape[1]
@@ -155,6 +159,11 @@ def _against_slots(queries: Layout, members: list[int], keys: Layout, causal: bo
         last_visible = np.full((batch, longest, 1), key_slots)
         last_visible[samples, ranks, 0] = slots + past
         visible = visible & (np.arange(key_slots) <= last_visible)
+    if reach is not None:
+        # A row that only pads borrows the place of a token, so that it sees something.
+        places = np.repeat(keys.present.argmax(1)[:, None, None], longest, axis=1)
+        places[samples, ranks, 0] = slots
+        visible = visible & (np.arange(key_slots) >= places - reach) & (np.arange(key_slots) <= places + reach)
     block = Block(batch, longest, key_slots, None if visible.all() else _mask(visible, keys), is_causal)
     counts = [queries.counts[group] for group in members]
     return Placement(samples * longest + ranks, counts, batch * longest, queries.device), [block]
