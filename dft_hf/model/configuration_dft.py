@@ -57,7 +57,6 @@ _COUNTS = {
     "type_vocab_size": 0,
     "nominal_token_count": 1,
     "num_labels": 1,
-    "stretch_parts": 1,
 }
 _POSITIVE = ("layer_norm_eps", "initializer_range", "time_scale", "residual_multiplier")
 _PROBABILITIES = ("hidden_dropout_prob", "attention_probs_dropout_prob", "classifier_dropout", "feature_dropout")
@@ -95,7 +94,6 @@ class DFTConfig(CarriesCode, PreTrainedConfig):
             "by_window", the mean and maximum for each of `window_seconds`.
         stretch_context: Makes `DFTForTokenClassification` label stretches of time: how many stretches on either side
             each one is compared with.
-        stretch_parts: How many kinds of token a stretch has for each channel.
         head_merge: Join heads end to end ("concat"), or add them ("sum", "weighted_sum").
         feed_forward: Mix each token's features ("token_wise"), or mix the tokens ("token_mixing").
         nominal_token_count: The size of the token-mixing weights.
@@ -141,7 +139,6 @@ class DFTConfig(CarriesCode, PreTrainedConfig):
     nominal_output_dim: int = 32
     quantiles: list[float] = dataclasses.field(default_factory=lambda: [0.1, 0.5, 0.9])
     stretch_context: int | None = None
-    stretch_parts: int = 1
 
     vocab_size: int | None = None
     max_position_embeddings: int = 512
