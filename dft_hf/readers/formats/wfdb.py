@@ -1,116 +1,179 @@
-"""WFDB records, as PhysioNet publishes them, through wfdb."""
+"""WFDB records, as PhysioNet publishes them. wfdb decodes their signal files and annotation files."""
 
-import re
+import math
+from collections.abc import Iterator
+from fractions import Fraction
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from ..extras import require
 from ..options import ReadOptions
-from ..recording import ReadError, Recording, unique_names
-from ..text import TextFile
+from ..recording import Annotation, ReadError, Recording, unique_names
+from .wfdb_header import Header, Signal, read_header, segment_headers
+
+__all__ = ["read_wfdb", "read_wfdb_annotations", "segment_headers"]
 
 _BLOCK_SAMPLES = 1 << 19
-_NUMBER = r"-?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?"
-_RATE = r"(?:\d+\.?\d*|\.\d+)"
-# wfdb takes what it can from a line and puts defaults for the rest, so that a gain of "12,84" would read as 12.
-_RECORD_LINE = re.compile(
-    rf"[-\w]+(?P<segments>/\d+)? (?P<signals>\d+)(?: {_RATE}(?:/{_RATE}(?:\(-?{_RATE}\))?)?(?: \d+(?: .*)?)?)?",
-    re.ASCII,
-)
-_SEGMENT_LINE = re.compile(r"(?P<name>[-\w]+|~) \d+", re.ASCII)
-_SIGNAL_LINE = re.compile(
-    rf"(?P<file>[-~.\w]+) \d+(?:x\d+)?(?::\d+)?(?:\+\d+)?"
-    rf"(?: {_NUMBER}(?:\(-?\d+\))?(?:/(?P<unit>\S*))?(?: -?\d+){{0,5}}(?: (?P<name>.*))?)?",
-    re.ASCII,
-)
+_BYTES_A_SAMPLE = {"8": 1, "80": 1, "16": 2, "61": 2, "160": 2, "24": 3, "32": 4, "212": Fraction(3, 2)}
+_BYTES_A_SAMPLE |= dict.fromkeys(("310", "311"), Fraction(4, 3))
+_FLAC_FORMATS = ("508", "516", "524")
+_PREFIXES = {"": 0, "k": 3, "c": -2, "m": -3, "u": -6, "µ": -6, "μ": -6, "n": -9}
 
 
 def read_wfdb(path: Path, options: ReadOptions) -> Recording:
     """Read the record of a `.hea` or `.dat` file, each signal at its own rate, with its segments joined."""
-    wfdb = require("wfdb", "wfdb")
+    require("wfdb", "wfdb")
     header_path = path.absolute().with_suffix(".hea")
     if not header_path.is_file():
         raise ReadError(f"A WFDB record needs its header, with .hea in lower case, and {header_path.name} is absent.")
     notes: list[str] = []
-    signals = _check_header(header_path, options, notes)
-    try:
-        recording = _read(wfdb, str(header_path.with_suffix("")), signals, options)
-    except (ReadError, OSError, MemoryError):
-        raise
-    except Exception as error:  # wfdb raises plain Exception, too.
-        raise ReadError(f"The signal files are cut short or do not match the header (wfdb says: {error}).") from error
-    recording.notes += dict.fromkeys(notes)
+    header = read_header(header_path, options, notes)
+    parts = header.segments or [(header, header.frames or _count_frames(header))]
+    frames = sum(count for _, count in parts)
+    if header.frames not in (0, frames):
+        notes.append(
+            f"The header promises {header.frames:,} frames, but its segments have {frames:,}. Those were read."
+        )
+
+    # The first header that has a signal says what it is: the layout, if the record has one.
+    signals: dict[str, Signal] = {}
+    for part, _ in parts:
+        signals |= {name: signal for name, signal in _by_name(part).items() if name not in signals}
+    if not signals:
+        raise ReadError(f"{header_path.name} describes no signals.")
+    signals = {name: signals[name] for name in options.select(list(signals))}
+    options.check_size(8 * frames * sum(signal.per_frame for signal in signals.values()))
+
+    channels = {name: np.full(frames * signal.per_frame, np.nan) for name, signal in signals.items()}
+    done = 0
+    for part, count in parts:
+        if part is not None and count:
+            if not math.isclose(part.rate, header.rate):
+                raise ReadError(f"{part.path.name} has a rate of {part.rate:g}, and its record of {header.rate:g}.")
+            for name, frame, values in _read_segment(part, count, signals):
+                first = (done + frame) * signals[name].per_frame
+                channels[name][first : first + len(values)] = values
+        done += count
+    rates = {name: header.rate * signal.per_frame for name, signal in signals.items()}
+    units = {name: signal.unit for name, signal in signals.items()}
+    recording = Recording(channels, rates, units, list(dict.fromkeys(notes)))
+    if (labels := header_path.with_suffix(".atr")).is_file():
+        try:
+            recording.annotations = read_wfdb_annotations(labels, header.rate, recording.duration)
+        except ReadError as error:
+            recording.notes.append(f"{labels.name} was left out. {error}")
     return recording
 
 
-def _read(wfdb: Any, record_name: str, signals: list[re.Match[str]], options: ReadOptions) -> Recording:
-    names = unique_names(signal["name"] for signal in signals)
-    chosen = {name: names.index(name) for name in options.select(names)}
-    header = wfdb.rdheader(record_name, rd_segments=True)
-    parts = [part for part in getattr(header, "segments", [header]) if part is not None]
-    per_frame = [count or 1 for count in parts[0].samps_per_frame]
-    frames = header.sig_len
-    if not header.fs > 0:
-        raise ReadError(f"The header gives a rate of {header.fs}.")
-    options.check_size(8 * (frames or 0) * sum(per_frame[index] for index in chosen.values()))
+def read_wfdb_annotations(path: Path, rate: float | None, end: float) -> list[Annotation]:
+    """Read each annotation as a point with its symbol, but a rhythm such as "(AFIB" as lasting until the next.
 
+    Args:
+        rate: The frames a second, for a file that states none and has no header beside it.
+        end: When the last rhythm ends.
+    """
+    wfdb = require("wfdb", "wfdb")
+    if not path.read_bytes().endswith(b"\0\0"):
+        raise ReadError("It lacks the end mark of a WFDB annotation file, so it is cut short or of another format.")
+    try:
+        read = wfdb.rdann(str(path.absolute().with_suffix("")), path.suffix[1:])
+    except (IndexError, KeyError, ValueError, TypeError, OverflowError) as error:
+        raise ReadError(f"It is not a WFDB annotation file (wfdb says: {error}).") from error
+    if not (rate := read.fs or rate):
+        raise ReadError("It states no rate, and has no header beside it.")
+    annotations = []
+    for sample, symbol, note in reversed(list(zip(read.sample.tolist(), read.symbol, read.aux_note, strict=True))):
+        start, text = sample / rate, (note or "").strip("\0 ")
+        if symbol == "+" and text.startswith("("):
+            annotations.append(Annotation(start, max(end - start, 0.0), text))
+            end = start
+        else:
+            annotations.append(Annotation(start, 0.0, str(symbol)))
+    return annotations[::-1]
+
+
+def _by_name(header: Header | None) -> dict[str, Signal]:
+    signals = header.signals if header else []
+    return dict(zip(unique_names(signal.name for signal in signals), signals, strict=True))
+
+
+def _read_segment(header: Header, frames: int, wanted: dict[str, Signal]) -> Iterator[tuple[str, int, np.ndarray]]:
+    """Yield blocks of the wanted signals, in their units: each with its name and its first frame."""
+    own = _by_name(header)
+    chosen = {name: index for index, name in enumerate(own) if name in wanted and own[name].format != "0"}
+    for file, held in _frames_held(header).items():
+        if held < frames and any(own[name].file == file for name in chosen):
+            raise ReadError(
+                f"{file} is cut short: it holds {held:,} of the {frames:,} frames that the header promises."
+            )
+    for name in chosen:
+        if own[name].per_frame != wanted[name].per_frame:
+            raise ReadError(f"{header.path.name} has {name} at another rate than the rest of its record.")
+    factors = {name: _factor(own[name].unit, wanted[name].unit, f"{header.path.name} has {name}") for name in chosen}
+
+    step = max(1, _BLOCK_SAMPLES // sum(signal.per_frame for signal in header.signals))
     # Format 8 stores differences, so it can only be read from the start.
-    if not frames or any("8" in part.fmt for part in parts):
-        record = wfdb.rdrecord(record_name, smooth_frames=False)
-        channels = {name: record.e_p_signal[index] for name, index in chosen.items()}
-    else:
-        channels = {name: np.full(frames * per_frame[index], np.nan) for name, index in chosen.items()}
-        step = max(1, _BLOCK_SAMPLES // sum(per_frame))
-        for start in range(0, frames, step):
-            stop = min(start + step, frames)
-            record = wfdb.rdrecord(record_name, sampfrom=start, sampto=stop, smooth_frames=False)
-            for name, index in chosen.items():
-                channels[name][start * per_frame[index] : stop * per_frame[index]] = record.e_p_signal[index]
-    rates = {name: float(header.fs * per_frame[index]) for name, index in chosen.items()}
-    # wfdb drops what is not ASCII, which turns µV into V. Without a unit, the format means mV.
-    return Recording(channels, rates, {name: signals[index]["unit"] or "mV" for name, index in chosen.items()})
+    if any(signal.format == "8" for signal in header.signals):
+        step = frames
+    for start in range(0, frames if chosen else 0, step):
+        blocks = _decode(header, list(chosen.values()), frames, start, min(start + step, frames))
+        for name, block in zip(chosen, blocks, strict=True):
+            yield name, start, block if factors[name] == 1 else block * factors[name]
 
 
-def _check_header(path: Path, options: ReadOptions, notes: list[str], nested: bool = False) -> list[re.Match[str]]:
-    """Check a header and the files it names, and return the lines that describe the record's signals."""
-    options.check_size(path.stat().st_size, path.name)
-    text = TextFile(path, options.encoding)
-    notes += text.notes
-    if text.encoding.startswith(("utf-16", "utf-32")):
-        raise ReadError(f"{path.name} is saved as {text.encoding.upper()}. Save it as ASCII or UTF-8.")
-    squeezed = enumerate((re.sub(r"[ \t]+", " ", line).strip() for line in text.lines()), 1)
-    lines = [(number, line) for number, line in squeezed if line and not line.startswith("#")]
-    if not lines:
-        raise ReadError(f"{path.name} has no record line.")
-
-    def parse(pattern: re.Pattern[str], kind: str, number: int, line: str) -> re.Match[str]:
-        if match := pattern.fullmatch(line):
-            return match
-        raise ReadError(f"Line {number} of {path.name} is not a WFDB {kind} line: {line[:60]!r}.")
-
-    record = parse(_RECORD_LINE, "record", *lines[0])
-    kind, pattern = ("segment", _SEGMENT_LINE) if record["segments"] and not nested else ("signal", _SIGNAL_LINE)
-    entries = [parse(pattern, kind, *line) for line in lines[1:]]
-    promised = int(record["segments"][1:] if kind == "segment" else record["signals"])
-    if len(entries) != promised:
-        raise ReadError(f"{path.name} promises {promised} {kind}s and describes {len(entries)}.")
-    names = [entry["file"] if kind == "signal" else entry["name"] + ".hea" for entry in entries]
-    files = [path.with_name(name) for name in dict.fromkeys(names) if not name.startswith("~")]
-    for file in files:
-        if not file.is_file():
-            raise ReadError(f"{path.name} names {file.name}, which is not in its folder.")
-    options.check_size(sum(file.stat().st_size for file in files), "The record")
-    if kind == "segment":
-        segments = [_check_header(file, options, notes, nested=True) for file in files]
-        entries = segments[0] if segments else []
-    if not entries:
-        raise ReadError(f"{path.name} describes no signals.")
-    return entries
+def _decode(header: Header, indices: list[int], frames: int, start: int, stop: int) -> list[np.ndarray]:
+    wfdb = require("wfdb", "wfdb")
+    fields = Signal(*map(list, zip(*header.signals, strict=True)))._asdict()
+    chosen = [header.signals[index] for index in indices]
+    try:
+        # wfdb has no public way to read signal files without parsing their header itself.
+        digital = wfdb.io._signal._rd_segment(
+            file_name=fields["file"],
+            dir_name=str(header.path.parent),
+            pn_dir=None,
+            fmt=fields["format"],
+            n_sig=len(header.signals),
+            sig_len=frames,
+            byte_offset=fields["offset"],
+            samps_per_frame=fields["per_frame"],
+            skew=fields["skew"],
+            init_value=fields["first_value"],
+            sampfrom=start,
+            sampto=stop,
+            channels=indices,
+            ignore_skew=False,
+        )
+    except (OSError, MemoryError):
+        raise
+    except Exception as error:  # wfdb raises plain Exception, too.
+        raise ReadError(f"The signal files do not match {header.path.name} (wfdb says: {error}).") from error
+    scales = {"adc_gain": [one.gain for one in chosen], "baseline": [one.baseline for one in chosen]}
+    return wfdb.Record(e_d_signal=digital, n_sig=len(chosen), fmt=[one.format for one in chosen], **scales).dac(True)
 
 
-def segment_headers(path: Path) -> list[Path]:
-    """The headers that a multi-segment header names, which are parts of its record and not records of their own."""
-    lines = (" ".join(line.split()) for line in path.read_text("ascii", errors="ignore").splitlines())
-    return [path.with_name(f"{match['name']}.hea") for match in map(_SEGMENT_LINE.fullmatch, list(lines)[1:]) if match]
+def _frames_held(header: Header) -> dict[str, int]:
+    """Count the frames in each signal file whose size tells."""
+    held = {}
+    for file in dict.fromkeys(signal.file for signal in header.signals if signal.format not in ("0", *_FLAC_FORMATS)):
+        first, *others = (signal for signal in header.signals if signal.file == file)
+        if first.format not in _BYTES_A_SAMPLE:
+            raise ReadError(f"{header.path.name} gives {file} the format {first.format}, which WFDB does not have.")
+        size = max((header.path.parent / file).stat().st_size - first.offset, 0)
+        held[file] = size // (_BYTES_A_SAMPLE[first.format] * sum(one.per_frame for one in (first, *others)))
+    return held
+
+
+def _count_frames(header: Header) -> int:
+    if not (held := _frames_held(header)) and any(signal.format in _FLAC_FORMATS for signal in header.signals):
+        raise ReadError(f"{header.path.name} gives no number of frames, which a record of compressed signals needs.")
+    return min(held.values(), default=0)
+
+
+def _factor(unit: str, wanted: str, what: str) -> float:
+    """What turns values in one unit into another that differs only in its prefix, as mV does from uV."""
+    for prefix, power in _PREFIXES.items():
+        for other, other_power in _PREFIXES.items():
+            if unit.startswith(prefix) and (base := unit[len(prefix) :]) and wanted.lower() == (other + base).lower():
+                return 10.0 ** (power - other_power)
+    raise ReadError(f"{what} in {unit}, and the rest of its record in {wanted}. Leave it out with --channels.")

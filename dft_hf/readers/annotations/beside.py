@@ -1,0 +1,69 @@
+"""Finds the annotation files that lie beside a recording."""
+
+import glob
+import re
+from pathlib import Path
+
+from ..formats.edf_layout import layout_of
+from ..options import ReadOptions
+from ..recording import Annotation, ReadError, Recording
+from .checks import check_annotations
+from .label_files import EDF_SUFFIXES, read_annotations, read_track
+
+_EDF_ENDING = r"[-_. ]*(?:hypnogram|hypno|annotations?|(?:sleep)?scoring)\.[eb]df"
+_BIDS_TABLE = re.compile(r".*_events\.tsv|participants\.tsv|sub-.*_(?:channels|electrodes|scans|sessions)\.tsv")
+
+
+def attach_annotations(recording: Recording, path: Path, options: ReadOptions) -> None:
+    """Add the annotations of the files beside `path` to the recording's own, sort them all, and note what is amiss.
+
+    A file that cannot be read gets a note, since the signals are of use without it.
+    """
+    path = path.absolute()
+    for file in _label_files(path):
+        try:
+            options.check_size(file.stat().st_size, file.name)
+            known = set(recording.annotations)
+            recording.annotations += [one for one in _read(file, recording, path) if one not in known]
+        except (ReadError, OSError) as error:
+            recording.notes.append(f"{file.name} was left out. {str(error).removeprefix(f'{file}: ')}")
+    recording.annotations.sort(key=lambda one: one.start)
+    recording.notes += check_annotations(recording.annotations, recording.duration)
+
+
+def is_annotation_file(path: Path) -> bool:
+    """Whether a file that has a recording's ending only describes recordings."""
+    try:
+        if path.suffix.lower() in EDF_SUFFIXES:
+            return path.is_file() and layout_of(path).annotations_only
+    except (ReadError, OSError):
+        return False
+    return bool(_BIDS_TABLE.fullmatch(path.name))
+
+
+def _label_files(path: Path) -> list[Path]:
+    stem = path.name if path.is_dir() else path.stem
+    names = [f"{stem}{ending}" for ending in ("_events.tsv", ".txt", ".labels.txt", "_labels.txt", "-labels.txt")]
+    if stem.startswith("sub-"):
+        # BIDS ends a recording's name with its kind, such as _eeg.
+        names.append(f"{stem.rpartition('_')[0]}_events.tsv")
+    files = [file for name in names if (file := path.parent / name) != path and file.is_file()]
+    if path.suffix.lower() in EDF_SUFFIXES:
+        # Sleep-EDF has SC4001EC-Hypnogram.edf for SC4001E0-PSG.edf: the scorer's letter takes the place of the 0.
+        base = re.sub(r"[-_. ]psg$", "", stem, flags=re.IGNORECASE)
+        common, scorer = (base[:-1], r"[A-Z0]") if base != stem and base.endswith("0") else (base, "")
+        pattern = re.compile(rf"(?:{re.escape(stem)}|{re.escape(common)}{scorer}){_EDF_ENDING}", re.IGNORECASE)
+        files += sorted(file for file in path.parent.glob(f"{glob.escape(common)}*") if pattern.fullmatch(file.name))
+    return files
+
+
+def _read(file: Path, recording: Recording, source: Path) -> list[Annotation]:
+    if file.name != f"{source.stem}.txt":
+        return read_annotations(file, recording, source)
+    # A text of the recording's own name may as well be a transcript, or the same signals as a table.
+    try:
+        track = read_track(file) or []
+    except ReadError:
+        return []
+    is_audio = source.suffix.lower() in (".wav", ".flac")
+    return track if any(one.label if is_audio else re.search(r"[^-+\d\s.,eE]", one.label) for one in track) else []
