@@ -5,6 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from .annotations import attach_annotations, is_annotation_file
 from .formats import e4
 from .formats.audio import read_audio
 from .formats.edf import read_edf
@@ -44,6 +45,7 @@ def read_all(path: str | os.PathLike[str], **options: Any) -> LabeledRecordings:
         recording = _reader(file)(file, settings)
         if not any(len(values) for values in recording.channels.values()):
             raise ReadError("The file holds no samples.")
+        attach_annotations(recording, file, settings)
     if settings.rate and all(abs(rate / settings.rate - 1) > 0.01 for rate in recording.rates.values()):
         recording.notes.append(f"--rate is {settings.rate:g}, but the channels keep the rates that the file gives.")
     log_notes(path, recording.notes)
@@ -76,7 +78,7 @@ def find_recordings(folder: str | os.PathLike[str]) -> list[Path]:
         if entry.is_dir():
             # A link to a folder above would never end.
             found += [] if folder.resolve().is_relative_to(entry.resolve()) else find_recordings(entry)
-        elif entry.suffix.lower() in suffixes and entry not in segments:
+        elif entry.suffix.lower() in suffixes and entry not in segments and not is_annotation_file(entry):
             found.append(entry)
     return found
 
