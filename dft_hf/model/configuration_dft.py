@@ -81,6 +81,7 @@ class DFTConfig(CarriesCode, PreTrainedConfig):
         nominal_input_dim: The size to which a token's values are projected before they are embedded.
         num_filters: How many random filters describe a window. With 0 its embedding is linear in its values.
         feature_dropout: The share of a window's features that each training sample goes without.
+        observation_features: Also embed what irregular observations tell, such as their extremes and their number.
         window_seconds: The extractor's window lengths, if each is to have embedding weights of its own.
         nominal_output_dim: How many values a head writes for a token, before they are projected to its output dim.
         quantiles: The levels that `DFTForPrediction` forecasts.
@@ -134,6 +135,7 @@ class DFTConfig(CarriesCode, PreTrainedConfig):
     nominal_input_dim: int = 32
     num_filters: int = 64
     feature_dropout: float = 0.0
+    observation_features: bool = False
     window_seconds: list[float] | None = None
     time_scale: float = 1.0
     nominal_output_dim: int = 32

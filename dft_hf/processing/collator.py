@@ -8,10 +8,11 @@ import numpy as np
 import torch
 
 from .arrays import NO_TOKEN, check_not_infinite, check_size, to_numbers
+from .observations import with_value_times
 from .word_masking import mask_words
 
 _PADDED_WITH_NO_TOKEN = ("labels", "label_values", "input_ids", "decoder_input_ids")
-_ID_FIELDS = ("token_channels", "input_ids", "token_type_ids", "position_ids")
+_ID_FIELDS = ("token_channels", "token_stretches", "input_ids", "token_type_ids", "position_ids")
 _INTEGER_FIELDS = ("token_dims", "hidden_dims", "output_dims", *_ID_FIELDS)
 _TOKEN_FIELDS = (*_INTEGER_FIELDS, "token_starts", "token_durations", "attention_mask")
 
@@ -23,7 +24,7 @@ class DFTDataCollator:
     An example has flat `input_values` with `token_dims`, or `input_values` as a list of tokens, or `input_ids`.
     Its other numeric fields are batched too, and `label` becomes `labels`. Labels and ids are padded with -100, and
     all else with 0. An example with `label_values`, the targets of its output tokens, gets `labels` that mark the
-    tokens with a target.
+    tokens with a target. Where some examples have `value_times`, the others get NaN, which means evenly spaced.
 
     Args:
         tokenizer: Needed only for masking.
@@ -47,6 +48,8 @@ class DFTDataCollator:
         if isinstance(examples, Mapping) or len(examples) == 0:
             raise ValueError("DFTDataCollator takes a list of at least one example.")
         rows = [_read(example, f"sample {index}") for index, example in enumerate(examples)]
+        if any("value_times" in row for row in rows):
+            rows = [with_value_times(row) if "input_values" in row else row for row in rows]
         for index, row in enumerate(rows):
             if different := row.keys() ^ rows[0].keys():
                 raise ValueError(f"Only one of sample 0 and sample {index} has {', '.join(sorted(different))}.")
@@ -111,7 +114,18 @@ def _read_values(fields: Mapping[str, Any], sample: str) -> dict[str, np.ndarray
     with np.errstate(over="ignore"):
         row["input_values"] = to_numbers(values, what).astype(np.float32, copy=False)
     check_not_infinite(row["input_values"], f"{what}, in float32,")
+    if "value_times" in fields:
+        row["value_times"] = _read_times(fields["value_times"], len(values), sample)
     return row
+
+
+def _read_times(times: Any, count: int, sample: str) -> np.ndarray:
+    if isinstance(times, list | tuple) and len(times) and np.ndim(times[0]):
+        times = np.concatenate(times)
+    times = to_numbers(times, f"value_times of {sample}").astype(np.float32, copy=False)
+    if times.shape != (count,):
+        raise ValueError(f"value_times of {sample} must hold a time for each of its {count} values, not {times.size}.")
+    return times
 
 
 def _integers(array: np.ndarray, what: str) -> np.ndarray:
@@ -143,7 +157,8 @@ def _mark_targets(row: dict[str, np.ndarray], dims: np.ndarray, sample: str) -> 
 
 def _drop_masked(row: dict[str, np.ndarray], keep: np.ndarray) -> None:
     if "input_values" in row:
-        row["input_values"] = row["input_values"][np.repeat(keep, row["token_dims"])]
+        for name in row.keys() & {"input_values", "value_times"}:
+            row[name] = row[name][np.repeat(keep, row["token_dims"])]
     else:
         row["input_ids"] = np.where(keep, row["input_ids"], NO_TOKEN)
     if "token_dims" in row:

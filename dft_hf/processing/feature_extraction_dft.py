@@ -2,7 +2,8 @@
 
 import math
 import operator
-from collections.abc import Iterable, Sequence
+import warnings
+from collections.abc import Callable, Iterable, Sequence
 from itertools import groupby
 from typing import Any
 
@@ -13,9 +14,23 @@ from .arrays import check_not_infinite, check_size, to_numbers
 from .collator import DFTDataCollator
 from .inference.forecasts import ForecastMethods
 from .inference.gaps import GapMethods
-from .recordings import Example, Rates, check_has_values, each_recording, has_channels, is_many, read_rate, read_seconds
+from .normalisation import Moments, fit_quantiles, normal_scores, read_quantiles
+from .observations import cut_observations, read_observations, with_value_times
+from .recordings import (
+    Example,
+    Rates,
+    check_has_values,
+    each_recording,
+    has_channels,
+    is_many,
+    read_rate,
+    read_seconds,
+    stated_units,
+    unpack,
+)
 from .saved_settings import SavedSettings
-from .windows import Windows, count_windows, cut, plan_windows, positions
+from .units import conversion
+from .windows import Windows, count_windows, cut, plan_windows
 
 # The model sums squares of the values, which past this would overflow float32.
 _LARGEST = 1e15
@@ -32,6 +47,10 @@ class DFTFeatureExtractor(GapMethods, ForecastMethods, SavedSettings):
         full_windows: Where the last window would be short, start it earlier, so that it ends with the channel.
         segment_seconds: The length of the recordings that the model was trained on. `fill_gaps` and `dft-hf predict`
             take a longer one segment by segment; a call of the extractor does not.
+        channel_units: Each channel's unit, or None. A `Recording` in another unit is converted if the factor is known,
+            and else gets a warning. `fit` sets them.
+        channel_quantiles: For each channel None, or the quantiles by which its values become normal scores before
+            `mean` and `std` apply, so that outliers and skew do no harm. `fit` sets them for irregular channels.
 
     >>> extractor = DFTFeatureExtractor(channels=["ecg", "spo2"], window_seconds=1.0)
     >>> example = extractor({"ecg": np.zeros(500), "spo2": [97, 98]}, sampling_rate={"ecg": 250, "spo2": 1})
@@ -53,6 +72,8 @@ class DFTFeatureExtractor(GapMethods, ForecastMethods, SavedSettings):
         std: Sequence[float] | None = None,
         full_windows: bool = False,
         segment_seconds: float | None = None,
+        channel_units: Sequence[str | None] | None = None,
+        channel_quantiles: Sequence[Sequence[float] | None] | None = None,
         **kwargs: Any,
     ) -> None:
         super().__init__(**kwargs)
@@ -71,6 +92,10 @@ class DFTFeatureExtractor(GapMethods, ForecastMethods, SavedSettings):
         self.segment_seconds = None if segment_seconds is None else read_seconds(segment_seconds, "segment_seconds")
         self.mean = self._per_channel(mean, "mean", above=-math.inf)
         self.std = self._per_channel(std, "std", above=0)
+        self.channel_units = self._optional(
+            channel_units, "channel_units", "a unit", lambda unit: unit if isinstance(unit, str) else None
+        )
+        self.channel_quantiles = self._optional(channel_quantiles, "channel_quantiles", "rising values", read_quantiles)
 
     def __call__(
         self, recording: Any, sampling_rate: Rates | Sequence[Rates] | None = None, return_tensors: str | None = None
@@ -78,37 +103,45 @@ class DFTFeatureExtractor(GapMethods, ForecastMethods, SavedSettings):
         """Turn a recording into an example, or a list of recordings into a column of each field.
 
         Args:
-            recording: Any of the channels, by name, each a 1-D array that starts at time 0. NaN is missing.
-                An extractor of one channel also takes the bare array.
+            recording: A `Recording`, a pandas frame with a time index or column, or a dict with any of the channels,
+                each a 1-D array that starts at time 0. NaN is missing, and so is a hole in a frame's times.
+                An extractor of one channel also takes the bare array or series.
             sampling_rate: In hertz: one rate, or a rate for each channel by name. For a list of recordings it may
-                also be a list.
+                also be a list. A `Recording` and a frame with times need none.
             return_tensors: "pt" returns a batch that the model takes.
         """
         if return_tensors not in (None, "pt"):
             raise ValueError(f'return_tensors must be "pt" or None, but is {return_tensors!r}.')
         many = is_many(recording)
         examples = [self._extract(*one) for one in each_recording(recording, sampling_rate)]
+        if self.channel_quantiles or any("value_times" in example for example in examples):
+            examples = [with_value_times(example) for example in examples]
         if return_tensors:
             return BatchFeature(DFTDataCollator()(examples))
         return {name: [example[name] for example in examples] for name in examples[0]} if many else examples[0]
 
     def fit(self, recordings: Iterable[Any]) -> "DFTFeatureExtractor":
-        """Set each channel's mean and deviation from training recordings. A constant or absent one keeps scale 1."""
-        count, mean, squares = np.zeros((3, len(self.channels)))
-        for index, recording in enumerate([recordings] if has_channels(recordings) else recordings):
-            for channel, values in self._read(recording, f"sample {index}").items():
-                check_not_infinite(values, f"Channel {self.channels[channel]!r} of sample {index}")
-                values = values[~np.isnan(values)].astype(np.float64)
-                if len(values):
-                    # Merging centred sums keeps precision where a sum of squares would lose it to a large offset.
-                    shift, total = values.mean() - mean[channel], count[channel] + len(values)
-                    squares[channel] += len(values) * (values.var() + shift**2 * count[channel] / total)
-                    mean[channel] += shift * (len(values) / total)
-                    count[channel] = total
-        if not count.any():
+        """Set each channel's unit and normalisation from training recordings.
+
+        A channel keeps the unit that it has, or takes the first that a recording states. A sampled one gets a mean
+        and a deviation, which is 1 if it is constant or absent. An irregular one gets quantiles.
+        """
+        moments = Moments(len(self.channels))
+        observed: dict[int, list[np.ndarray]] = {}
+        one = has_channels(recordings) or hasattr(recordings, "iloc")
+        for index, recording in enumerate([recordings] if one else recordings):
+            self._adopt_units(recording)
+            channels, _, times = self._read(recording, None, f"sample {index}")
+            for channel, values in channels.items():
+                if channel in times:
+                    observed.setdefault(channel, []).append(values)
+                elif len(values := values[~np.isnan(values)].astype(np.float64)):
+                    moments.add(channel, values)
+        if not moments.count.any() and not observed:
             raise ValueError("fit needs at least one recording with a value that is not NaN.")
-        std = np.sqrt(squares / np.maximum(count, 1))
-        self.mean, self.std = mean.tolist(), np.where(std > 1e-12 * np.abs(mean), std, 1.0).tolist()
+        self.mean, self.std = moments.mean.tolist(), moments.std().tolist()
+        quantiles = {key: fit_quantiles(np.concatenate(parts, dtype=np.float64)) for key, parts in observed.items()}
+        self.channel_quantiles = [quantiles.get(key) for key in range(len(self.channels))] if quantiles else None
         return self
 
     def _per_channel(self, given: Sequence[float] | None, name: str, above: float) -> list[float] | None:
@@ -120,36 +153,70 @@ class DFTFeatureExtractor(GapMethods, ForecastMethods, SavedSettings):
             raise ValueError(f"{name} must hold a {kind} number for each of {self.channels}, but is {given!r}.")
         return values.tolist()
 
-    def _read(self, recording: Any, sample: str) -> dict[int, np.ndarray]:
-        """Return the channels that hold samples, by id, in the order of their ids."""
-        if not has_channels(recording):
-            if len(self.channels) > 1:
-                raise ValueError(f"Give {sample} as a dict from channel name to values. Known: {self.channels}.")
-            recording = {self.channels[0]: recording}
+    def _optional(self, given: Any, name: str, kind: str, read: Callable[[Any], Any]) -> list[Any] | None:
+        """Read a setting with an entry or None for each channel. `read` returns None for an entry that is wrong."""
+        if given is None:
+            return None
+        listed = isinstance(given, list | tuple) and len(given) == len(self.channels)
+        if not listed or any(entry is not None and read(entry) is None for entry in given):
+            raise ValueError(f"{name} must list {kind} or None for each of {self.channels}, but is {given!r}.")
+        entries = [None if entry is None else read(entry) for entry in given]
+        return entries if any(entries) else None
+
+    def _adopt_units(self, recording: Any) -> None:
+        stated, own = stated_units(recording), self.channel_units or [None] * len(self.channels)
+        units = [unit or stated.get(name) or None for name, unit in zip(self.channels, own, strict=True)]
+        self.channel_units = units if any(units) else None
+
+    def _unit_factors(self, recording: Any) -> dict[int, float]:
+        """Return, by id, what turns a channel's values into the extractor's unit, where that is not 1."""
+        if not self.channel_units or not (stated := stated_units(recording)):
+            return {}
+        pairs = zip(self.channels, self.channel_units, strict=True)
+        factors = [conversion(name, stated.get(name), unit) for name, unit in pairs]
+        return {channel: factor for channel, factor in enumerate(factors) if factor != 1}
+
+    def _read(
+        self, recording: Any, sampling_rate: Any, sample: str
+    ) -> tuple[dict[int, np.ndarray], Any, dict[int, np.ndarray]]:
+        """Return the channels that hold values, by rising id and in our units, with the rates and the times."""
         ids = {name: channel for channel, name in enumerate(self.channels)}
-        found = {}
-        for name, data in recording.items():
+        irregular = {name for name, levels in zip(self.channels, self.channel_quantiles or (), strict=False) if levels}
+        given = unpack(recording, sampling_rate, self.channels, irregular, sample)
+        factors = self._unit_factors(recording)
+        found, times = {}, {}
+        for name, data in given.channels.items():
+            if name not in ids and name in given.times and not ids.keys().isdisjoint(given.channels):
+                warnings.warn(f"The variable {name!r} is left out, since the model has never seen it.", stacklevel=2)
+                continue
             if name not in ids:
                 raise ValueError(f"Unknown channel {name!r} in {sample}. Known channels: {self.channels}.")
             # Arrow stores a channel that a recording lacks as None.
             if data is None:
                 continue
-            what = f"Channel {name!r} of {sample}"
+            channel, what = ids[name], f"Channel {name!r} of {sample}"
             check_size(0, operator.length_hint(data) if getattr(data, "ndim", 1) else 0, what)
             values = to_numbers(data, what)
             if values.ndim != 1:
                 raise ValueError(f"{what} must be 1-D, but has the shape {list(values.shape)}.")
+            check_not_infinite(values, what)
+            if len(values) and name in given.times:
+                times[channel], values = read_observations(given.times[name], values, what)
             if len(values):
-                found[ids[name]] = values
-        return dict(sorted(found.items()))
+                found[channel] = values.astype(np.float64) * factors[channel] if channel in factors else values
+        return dict(sorted(found.items())), given.rates, {key: times[key] for key in sorted(times) if key in found}
 
     def _read_with_rates(
         self, recording: Any, sampling_rate: Any, sample: str
     ) -> tuple[dict[int, np.ndarray], dict[int, float]]:
-        channels = self._read(recording, sample)
-        for channel, values in channels.items():
-            check_not_infinite(values, f"Channel {self.channels[channel]!r} of {sample}")
-        return channels, {channel: read_rate(sampling_rate, self.channels[channel], sample) for channel in channels}
+        """Read a recording for a task that needs every channel to be sampled."""
+        channels, rates, times = self._read(recording, sampling_rate, sample)
+        if times:
+            raise ValueError(f"Channel {self.channels[min(times)]!r} of {sample} is irregular, and this needs a rate.")
+        return channels, self._rates(channels, rates, sample)
+
+    def _rates(self, channels: Iterable[int], given: Any, sample: str) -> dict[int, float]:
+        return {channel: read_rate(given, self.channels[channel], sample) for channel in channels}
 
     def _lengths(self) -> tuple[float, ...]:
         lengths = self.window_seconds
@@ -161,6 +228,10 @@ class DFTFeatureExtractor(GapMethods, ForecastMethods, SavedSettings):
     def _normalise(self, rows: Sequence[np.ndarray], channels: Sequence[int], sample: str) -> np.ndarray:
         """Return [channels, samples] from the values of channels of one length."""
         values = np.array(rows, dtype=np.float64)
+        for row, channel in enumerate(channels if self.channel_quantiles else ()):
+            if (knots := self._knots(channel)) is not None:
+                # Interpolation through one knot would turn NaN into a number.
+                values[row] = np.interp(values[row], *knots) + 0 * values[row]
         if self.mean:
             values -= np.array([[self.mean[channel]] for channel in channels])
         if self.std:
@@ -171,10 +242,25 @@ class DFTFeatureExtractor(GapMethods, ForecastMethods, SavedSettings):
         return values
 
     def _to_physical(self, values: np.ndarray, channel: int) -> np.ndarray:
-        return values * (self.std[channel] if self.std else 1.0) + (self.mean[channel] if self.mean else 0.0)
+        values = values * (self.std[channel] if self.std else 1.0) + (self.mean[channel] if self.mean else 0.0)
+        return values if (knots := self._knots(channel)) is None else np.interp(values, knots[1], knots[0])
+
+    def _knots(self, channel: int) -> tuple[np.ndarray, np.ndarray] | None:
+        quantiles = self.channel_quantiles[channel] if self.channel_quantiles else None
+        return normal_scores(tuple(quantiles)) if quantiles else None
 
     def _extract(self, recording: Any, sampling_rate: Any, sample: str) -> Example:
-        return self._tokenize(*self._read_with_rates(recording, sampling_rate, sample), sample)
+        channels, given, times = self._read(recording, sampling_rate, sample)
+        sampled = {channel: values for channel, values in channels.items() if channel not in times}
+        rates = self._rates(sampled, given, sample)
+        if not times:
+            return self._tokenize(sampled, rates, sample)
+        scores = {channel: self._normalise([channels[channel]], [channel], sample)[0] for channel in times}
+        example = cut_observations(scores, times, self._lengths(), self.overlap, sample)
+        if all(np.isnan(values).all() for values in sampled.values()):
+            return example
+        even = with_value_times(self._tokenize(sampled, rates, sample))
+        return {name: np.concatenate([even[name], field]) for name, field in example.items()}
 
     def _tokenize(
         self, channels: dict[int, np.ndarray], rates: dict[int, float], sample: str, keep_gaps: bool = False
@@ -191,11 +277,7 @@ class DFTFeatureExtractor(GapMethods, ForecastMethods, SavedSettings):
         parts: list[tuple[Any, ...]] = []
         for plan, ids in plans:
             rows = self._normalise([channels[channel] for channel in ids], ids, sample)
-            if keep_gaps or not np.count_nonzero(np.isnan(rows)):
-                pieces = [(values, plan) for values in rows.take(positions(plan), axis=1)]
-            else:
-                pieces = [cut(values, plan) for values in rows]
-            for channel, (values, kept) in zip(ids, pieces, strict=True):
+            for channel, (values, kept) in zip(ids, cut(rows, plan, keep_gaps), strict=True):
                 parts.append((values, kept.dims, np.full(len(kept.dims), channel), kept.starts, kept.durations))
         if not any(len(part[0]) for part in parts):
             check_has_values([], sample)

@@ -1,12 +1,14 @@
 """The arguments that the extractor's methods share: recordings, rates and lengths of time."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping
-from typing import Any
+import warnings
+from collections.abc import Callable, Collection, Iterable, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .arrays import to_numbers
+from .frames import read_time_axis
 from .windows import Windows
 
 Rates = float | Mapping[str, float]
@@ -21,6 +23,7 @@ class ExtractorSteps:
     channels: list[str]
     segment_seconds: float | None
     _read_with_rates: Callable[..., tuple[dict[int, np.ndarray], dict[int, float]]]
+    _unit_factors: Callable[..., dict[int, float]]
     _lengths: Callable[..., tuple[float, ...]]
     _plan: Callable[..., Windows]
     _normalise: Callable[..., np.ndarray]
@@ -74,4 +77,59 @@ def read_rate(sampling_rate: Any, name: str, sample: str) -> float:
 
 def has_channels(recording: Any) -> bool:
     """Whether a recording names its channels, as a dict or a data frame does. A pandas Series is a bare array."""
-    return hasattr(recording, "keys") and getattr(recording, "ndim", 2) != 1
+    return is_whole(recording) or (hasattr(recording, "keys") and getattr(recording, "ndim", 2) != 1)
+
+
+def is_whole(recording: Any) -> bool:
+    """Whether this is a reader's `Recording`, a class that a checkpoint's code does not carry."""
+    return isinstance(getattr(recording, "channels", None), Mapping) and hasattr(recording, "rates")
+
+
+def stated_units(recording: Any) -> Mapping[str, str]:
+    return getattr(recording, "units", {}) if is_whole(recording) else {}
+
+
+class Unpacked(NamedTuple):
+    """A recording of any kind, unchecked. A channel has an entry in `times`, or else needs a rate."""
+
+    channels: Mapping[str, Any]
+    rates: Any
+    times: Mapping[str, Any]
+
+
+def unpack(recording: Any, sampling_rate: Any, names: list[str], irregular: Collection[str], sample: str) -> Unpacked:
+    """Take apart a `Recording`, a frame, a dict or a bare array. A given rate replaces the recording's own.
+
+    Args:
+        names, irregular: The extractor's channels, and those of them that it knows as irregular.
+    """
+    if is_whole(recording):
+        rates = recording.rates if sampling_rate is None else sampling_rate
+        return Unpacked(recording.channels, rates, getattr(recording, "times", {}))
+    if not has_channels(recording) and len(names) > 1:
+        raise ValueError(f"Give {sample} as a dict from channel name to values. Known: {names}.")
+    channels = recording if has_channels(recording) else {names[0]: recording}
+    if (axis := read_time_axis(recording, sample)) is None:
+        return Unpacked(channels, sampling_rate, {})
+
+    columns, times = {}, {}
+    for name, data in channels.items():
+        if name == axis.column:
+            continue
+        values = to_numbers(data, f"Channel {name!r} of {sample}")[axis.order]
+        # A column that the extractor has never seen is read as the others are.
+        observed = name in irregular or (len(irregular) > 0 and name not in names)
+        if sampling_rate is None and (observed or axis.places is None):
+            columns[name], times[name] = values, axis.seconds
+        elif axis.places is None:
+            columns[name] = values
+        else:
+            columns[name] = np.full(axis.places[-1] + 1, np.nan)
+            columns[name][axis.places] = values
+    if axis.places is None and sampling_rate is not None and len(axis.order) > 1:
+        warnings.warn(
+            "A frame's times have no steady step, so its rows are spaced evenly at sampling_rate and any hole closes. "
+            "Without sampling_rate, each row keeps its time.",
+            stacklevel=2,
+        )
+    return Unpacked(columns, axis.rate if sampling_rate is None else sampling_rate, times)

@@ -7,8 +7,10 @@ from transformers.feature_extraction_utils import FeatureExtractionMixin
 
 from ..model.code_saving import CarriesCode, save_extractor_code
 
-# Raise this with any change after which an older release would misread the saved settings.
-FORMAT_VERSION = 1
+# The newest format that this release reads.
+FORMAT_VERSION = 2
+# The settings that format 1 lacks. Each is off when it is None or False, and is then not saved.
+_FORMAT_2_SETTINGS = ("channel_units", "channel_quantiles", "stretch_seconds", "around_events")
 
 _AUTO_MAP = {"AutoFeatureExtractor": "feature_extraction_dft.DFTFeatureExtractor"}
 
@@ -17,11 +19,11 @@ class SavedSettings(CarriesCode, FeatureExtractionMixin):
     """The base of `DFTFeatureExtractor`.
 
     Args:
-        format_version: The layout of the saved settings. A release refuses one that is newer than its own.
+        format_version: The oldest format that holds the settings; saving sets it. A release refuses a newer one.
         carry_code: Save the extractor's source too, so that `trust_remote_code=True` loads it anywhere.
     """
 
-    def __init__(self, format_version: int = FORMAT_VERSION, carry_code: bool = True, **kwargs: Any) -> None:
+    def __init__(self, format_version: int = 1, carry_code: bool = True, **kwargs: Any) -> None:
         if format_version not in range(1, FORMAT_VERSION + 1):
             raise ValueError(
                 f"This extractor has format version {format_version!r}, and this release of dft-hf reads versions "
@@ -43,4 +45,7 @@ class SavedSettings(CarriesCode, FeatureExtractionMixin):
         return super().save_pretrained(os.fspath(save_directory), push_to_hub, **kwargs)
 
     def to_dict(self) -> dict[str, Any]:
-        return {name: value for name, value in super().to_dict().items() if name != "_auto_class"}
+        settings = super().to_dict()
+        off = {name for name in _FORMAT_2_SETTINGS if not settings.get(name)}
+        settings["format_version"] = 1 if len(off) == len(_FORMAT_2_SETTINGS) else 2
+        return {name: value for name, value in settings.items() if name not in {*off, "_auto_class"}}

@@ -58,15 +58,19 @@ def positions(windows: Windows) -> np.ndarray:
     return np.repeat(windows.firsts - offsets, windows.dims) + np.arange(windows.dims.sum())
 
 
-def cut(values: np.ndarray, windows: Windows) -> tuple[np.ndarray, Windows]:
-    """Return the windows' values end to end. NaN becomes its window's mean, and a window of only NaN is dropped."""
-    values = values[positions(windows)]
-    missing = np.isnan(values)
-    if not missing.any():
-        return values, windows
+def cut(rows: np.ndarray, windows: Windows, keep_gaps: bool) -> list[tuple[np.ndarray, Windows]]:
+    """Return each row's windows, with their values end to end.
+
+    Unless `keep_gaps`, NaN becomes its window's mean, and a window of only NaN is dropped.
+    """
+    rows = rows.take(positions(windows), axis=1)
+    if keep_gaps or not np.count_nonzero(missing := np.isnan(rows)):
+        return [(values, windows) for values in rows]
     offsets = windows.dims.cumsum() - windows.dims
-    observed = np.add.reduceat(~missing, offsets, dtype=np.int64)
-    means = np.add.reduceat(np.where(missing, 0, values), offsets) / np.maximum(observed, 1)
-    values = np.where(missing, np.repeat(means, windows.dims), values)
-    kept = observed > 0
-    return values[np.repeat(kept, windows.dims)], Windows(*(field[kept] for field in windows))
+    observed = np.add.reduceat(~missing, offsets, axis=1, dtype=np.int64)
+    means = np.add.reduceat(np.where(missing, 0, rows), offsets, axis=1) / np.maximum(observed, 1)
+    rows = np.where(missing, np.repeat(means, windows.dims, axis=1), rows)
+    return [
+        (values[np.repeat(kept, windows.dims)], Windows(*(field[kept] for field in windows)))
+        for values, kept in zip(rows, observed > 0, strict=True)
+    ]

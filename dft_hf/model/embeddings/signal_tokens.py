@@ -20,6 +20,8 @@ class SignalTokens:
         samples, channels: [tokens], each token's sample and channel.
         starts, durations: [tokens], in seconds.
         present: [batch, slots], on the host: which slots hold these tokens.
+        times: [sum(dims)], how far into its token each value was observed, from 0 to 1, or NaN in a token of evenly
+            spaced samples. None if all are such tokens.
     """
 
     values: Tensor
@@ -29,6 +31,7 @@ class SignalTokens:
     starts: Tensor
     durations: Tensor
     present: np.ndarray
+    times: Tensor | None = None
 
 
 def read_signal_tokens(
@@ -40,10 +43,17 @@ def read_signal_tokens(
     starts: Tensor | None,
     durations: Tensor | None,
     past_counts: np.ndarray,
+    value_times: Tensor | None = None,
 ) -> SignalTokens:
     """Collect the tokens that `keep` marks. Without times, tokens follow one another at one step of position each."""
     device = input_values.device
     values = _used_values(input_values, dims)
+    offsets = None
+    if value_times is not None:
+        if value_times.shape != input_values.shape:
+            shapes = f"{list(input_values.shape)}, but has {list(value_times.shape)}"
+            raise ValueError(f"value_times must have the shape of input_values, {shapes}.")
+        values, offsets, dims = _drop_unobserved(values, _used_values(value_times.detach(), dims).to(values), dims)
     present = (dims > 0) & keep
     if (present != (dims > 0)).any() or not values.isfinite().all():
         values, present = _drop_missing(values, dims, present)
@@ -64,7 +74,7 @@ def read_signal_tokens(
             raise ValueError(f"{name} of sample {sample} holds {times[sample][bad[sample]][0]}; it must be {rule}.")
         return torch.from_numpy(times[present]).to(values)
 
-    return SignalTokens(
+    tokens = SignalTokens(
         values=values,
         dims=torch.from_numpy(dims[samples, slots]),
         samples=torch.from_numpy(samples).to(device),
@@ -73,6 +83,34 @@ def read_signal_tokens(
         durations=seconds(durations, np.ones_like(dims), "token_durations", positive=True),
         present=present,
     )
+    if offsets is not None:
+        offsets = offsets[torch.from_numpy(present.ravel().repeat(dims.ravel())).to(device)]
+        tokens.times = None if offsets.isnan().all() else _shares(offsets, tokens)
+    return tokens
+
+
+def _drop_unobserved(values: Tensor, offsets: Tensor, dims: np.ndarray) -> tuple[Tensor, Tensor, np.ndarray]:
+    """Leave out each NaN that has a time, since it must not count as an observation."""
+    lost = values.isnan() & ~offsets.isnan()
+    if not lost.any():
+        return values, offsets, dims
+    slots = np.arange(dims.size).repeat(dims.ravel())[lost.cpu().numpy()]
+    return values[~lost], offsets[~lost], dims - np.bincount(slots, minlength=dims.size).reshape(dims.shape)
+
+
+def _shares(offsets: Tensor, tokens: SignalTokens) -> Tensor:
+    """Turn seconds after a token's start into shares of its duration."""
+    token = torch.repeat_interleave(tokens.dims).to(offsets.device)
+    shares = offsets / tokens.durations[token]
+    # The margin covers a duration's rounding, even to bfloat16.
+    bad = (shares < 0) | (shares > 1.01)
+    bad[1:] |= (token.diff() == 0) & ((shares.diff() < 0) | (shares[1:].isnan() != shares[:-1].isnan()))
+    if bad.any():
+        raise ValueError(
+            f"value_times of sample {int(tokens.samples[token[bad][0]])} must run from 0 to the token's duration and "
+            "never fall within a token, or be NaN throughout it."
+        )
+    return shares.clamp(max=1)
 
 
 def _used_values(input_values: Tensor, dims: np.ndarray) -> Tensor:
