@@ -3,7 +3,7 @@
 import math
 import operator
 import warnings
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import groupby
 from typing import Any
 
@@ -29,6 +29,7 @@ from .recordings import (
     unpack,
 )
 from .saved_settings import SavedSettings
+from .stretches import StretchMethods
 from .units import conversion
 from .windows import Windows, count_windows, cut, plan_windows
 
@@ -36,7 +37,7 @@ from .windows import Windows, count_windows, cut, plan_windows
 _LARGEST = 1e15
 
 
-class DFTFeatureExtractor(GapMethods, ForecastMethods, SavedSettings):
+class DFTFeatureExtractor(StretchMethods, GapMethods, ForecastMethods, SavedSettings):
     """Cuts named channels, each with its own rate and length, into tokens: one for each window of each channel.
 
     Args:
@@ -51,6 +52,8 @@ class DFTFeatureExtractor(GapMethods, ForecastMethods, SavedSettings):
             and else gets a warning. `fit` sets them.
         channel_quantiles: For each channel None, or the quantiles by which its values become normal scores before
             `mean` and `std` apply, so that outliers and skew do no harm. `fit` sets them for irregular channels.
+        stretch_seconds: The usual length of what a labeller labels. With it, tokens are grouped into stretches.
+        around_events: A labeller's stretch lies around each boundary, not between two.
 
     >>> extractor = DFTFeatureExtractor(channels=["ecg", "spo2"], window_seconds=1.0)
     >>> example = extractor({"ecg": np.zeros(500), "spo2": [97, 98]}, sampling_rate={"ecg": 250, "spo2": 1})
@@ -74,6 +77,8 @@ class DFTFeatureExtractor(GapMethods, ForecastMethods, SavedSettings):
         segment_seconds: float | None = None,
         channel_units: Sequence[str | None] | None = None,
         channel_quantiles: Sequence[Sequence[float] | None] | None = None,
+        stretch_seconds: float | None = None,
+        around_events: bool = False,
         **kwargs: Any,
     ) -> None:
         super().__init__(**kwargs)
@@ -96,9 +101,15 @@ class DFTFeatureExtractor(GapMethods, ForecastMethods, SavedSettings):
             channel_units, "channel_units", "a unit", lambda unit: unit if isinstance(unit, str) else None
         )
         self.channel_quantiles = self._optional(channel_quantiles, "channel_quantiles", "rising values", read_quantiles)
+        self.stretch_seconds = None if stretch_seconds is None else read_seconds(stretch_seconds, "stretch_seconds")
+        self.around_events = bool(around_events)
 
     def __call__(
-        self, recording: Any, sampling_rate: Rates | Sequence[Rates] | None = None, return_tensors: str | None = None
+        self,
+        recording: Any,
+        sampling_rate: Rates | Sequence[Rates] | None = None,
+        return_tensors: str | None = None,
+        boundaries: Any = None,
     ) -> Any:
         """Turn a recording into an example, or a list of recordings into a column of each field.
 
@@ -109,11 +120,17 @@ class DFTFeatureExtractor(GapMethods, ForecastMethods, SavedSettings):
             sampling_rate: In hertz: one rate, or a rate for each channel by name. For a list of recordings it may
                 also be a list. A `Recording` and a frame with times need none.
             return_tensors: "pt" returns a batch that the model takes.
+            boundaries: Rising times in seconds, or such times for each channel by name. A token then runs from each
+                to the next. For a list of recordings, a list of them.
         """
         if return_tensors not in (None, "pt"):
             raise ValueError(f'return_tensors must be "pt" or None, but is {return_tensors!r}.')
         many = is_many(recording)
-        examples = [self._extract(*one) for one in each_recording(recording, sampling_rate)]
+        listed = each_recording(recording, sampling_rate)
+        cuts = boundaries if many and boundaries is not None else [boundaries] * len(listed)
+        if isinstance(cuts, Mapping) or operator.length_hint(cuts) != len(listed):
+            raise ValueError(f"There are {len(listed)} recordings, so boundaries must list the times of each.")
+        examples = [self._extract(*one, cut_at) for one, cut_at in zip(listed, cuts, strict=True)]
         if self.channel_quantiles or any("value_times" in example for example in examples):
             examples = [with_value_times(example) for example in examples]
         if return_tensors:
@@ -249,7 +266,11 @@ class DFTFeatureExtractor(GapMethods, ForecastMethods, SavedSettings):
         quantiles = self.channel_quantiles[channel] if self.channel_quantiles else None
         return normal_scores(tuple(quantiles)) if quantiles else None
 
-    def _extract(self, recording: Any, sampling_rate: Any, sample: str) -> Example:
+    def _extract(self, recording: Any, sampling_rate: Any, sample: str, boundaries: Any = None) -> Example:
+        if boundaries is not None or self.stretch_seconds:
+            return self._tokenize_stretches(
+                *self._read_with_rates(recording, sampling_rate, sample), boundaries, sample
+            )
         channels, given, times = self._read(recording, sampling_rate, sample)
         sampled = {channel: values for channel, values in channels.items() if channel not in times}
         rates = self._rates(sampled, given, sample)

@@ -133,6 +133,14 @@ def test_an_impossible_setting_is_named(settings):
         DFTFeatureExtractor(**settings)
 
 
+def test_each_recording_of_a_list_has_its_own_boundaries():
+    extractor, recordings = DFTFeatureExtractor(), [np.arange(5), np.arange(4)]
+    columns = extractor(recordings, 1, boundaries=[[0, 2, 5], [1, 4]])
+    assert [dims.tolist() for dims in columns["token_dims"]] == [[2, 3], [3]]
+    with pytest.raises(ValueError, match="There are 2 recordings, so boundaries"):
+        extractor(recordings, 1, boundaries=[0, 2, 4])
+
+
 def test_processing_and_the_model_agree_on_their_limits():
     assert (arrays.MAX_TOKENS, arrays.MAX_VALUES) == (inputs.MAX_TOKENS, inputs.MAX_VALUES)
     assert collator.NO_TOKEN == inputs.NO_TOKEN
