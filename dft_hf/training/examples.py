@@ -72,7 +72,7 @@ def fit_embedding(model: PreTrainedModel, examples: Sequence[Mapping[str, Any]])
     embeddings = [module for module in model.modules() if isinstance(module, SignalEmbedding)]
     if len(embeddings) != 1:
         raise ValueError(f"fit_embedding needs a model with one signal embedding, but this has {len(embeddings)}.")
-    inputs = DFTFeatureExtractor.model_input_names
+    inputs = [*DFTFeatureExtractor.model_input_names, "value_times"]
     batch = {name: x.to(model.device) for name, x in DFTDataCollator()(examples).items() if name in inputs}
     with embeddings[0].register_forward_pre_hook(lambda module, args: module.fit(*args)), torch.no_grad():
         model.base_model(**batch)

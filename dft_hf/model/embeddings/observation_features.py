@@ -51,8 +51,8 @@ class ObservationFeatures(nn.Module):
         totals = logs.new_zeros(size).index_add(0, groups[timed], logs)
         self.usual_log_counts.copy_(totals / groups[timed].bincount(minlength=size).clamp(min=1))
 
-    def forward(self, tokens: SignalTokens, windows: Tensor, groups: Tensor) -> Tensor:
-        """Return [tokens, hidden_size], given each token's projection and group."""
+    def forward(self, tokens: SignalTokens, groups: Tensor) -> Tensor:
+        """Return [tokens, hidden_size], given each token's group."""
         summary = self._summary(tokens, groups).to(self.weight.dtype)
         rows = groups[:, None] * _SUMMARY_SIZE + torch.arange(_SUMMARY_SIZE, device=groups.device)
         # A weighted sum of looked-up rows never builds a matrix for each token.

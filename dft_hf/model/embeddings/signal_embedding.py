@@ -5,6 +5,7 @@ from torch import Tensor, nn
 
 from ..configuration_dft import DFTConfig
 from ..engine.resizing import RESIZERS
+from .observation_features import ObservationFeatures, with_uneven_cells
 from .positions import sinusoids
 from .signal_tokens import SignalTokens
 from .window_features import WindowFeatures
@@ -53,6 +54,8 @@ class SignalEmbedding(nn.Module):
             groups = config.num_channels * config.num_window_lengths
             self.features = WindowFeatures(config, groups)
             self.feature_map = GroupedLinear(groups, self.features.size, config.hidden_size)
+        if config.observation_features:
+            self.observations = ObservationFeatures(config)
         self.dropout = nn.Dropout(config.hidden_dropout_prob)
 
     def forward(self, tokens: SignalTokens) -> Tensor:
@@ -74,12 +77,16 @@ class SignalEmbedding(nn.Module):
                 )
                 features = features * masks.index_select(0, tokens.samples[order])
             embedded = embedded.index_add(0, order, self.feature_map(features, groups).to(embedded.dtype))
+        if config.observation_features:
+            embedded = embedded + self.observations(tokens, self._groups(tokens)).to(embedded.dtype)
         return self.dropout(embedded)
 
     def fit(self, tokens: SignalTokens) -> None:
         """Fit the features' thresholds and scales to a sample of the training data."""
         if self.config.num_filters:
             self.features.fit(*self._windows(tokens, self.channel.weight.dtype), self._groups(tokens))
+        if self.config.observation_features:
+            self.observations.fit(tokens, self._groups(tokens))
 
     def _windows(self, tokens: SignalTokens, dtype: torch.dtype) -> tuple[Tensor, Tensor]:
         """Return [tokens, nominal input dim] and the [tokens, 1] logarithms of the durations, in float32 at least."""
@@ -97,6 +104,7 @@ class SignalEmbedding(nn.Module):
             rare = dims[rows]
             cells = (firsts[rows] - rare.cumsum(0) + rare).repeat_interleave(rare) + torch.arange(int(rare.sum()))
             windows[rows] = resizer.resize_ragged(values.index_select(0, cells.to(values.device)), rare, size)
+        windows = with_uneven_cells(windows, tokens)
         return windows, (tokens.durations / self.config.time_scale).log()[:, None].to(windows.dtype)
 
     def _groups(self, tokens: SignalTokens) -> Tensor:

@@ -1,6 +1,7 @@
 """The tokens of a batch of signals, checked and end to end, without empty slots or missing values."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -8,6 +9,15 @@ from torch import Tensor
 
 from ..configuration_dft import DFTConfig
 from ..engine.inputs import MAX_VALUES, check_not_empty, check_range, check_shape, first_sample, read_integers
+
+
+class HostTokens(NamedTuple):
+    """The [tokens] fields of `SignalTokens` as arrays, to plan from without reading the device."""
+
+    samples: np.ndarray
+    channels: np.ndarray
+    starts: np.ndarray
+    durations: np.ndarray
 
 
 @dataclass
@@ -31,6 +41,7 @@ class SignalTokens:
     starts: Tensor
     durations: Tensor
     present: np.ndarray
+    host: HostTokens
     times: Tensor | None = None
 
 
@@ -63,25 +74,32 @@ def read_signal_tokens(
     ids = np.zeros_like(dims) if channels is None else read_integers(channels, dims.shape, "token_channels")
     check_range(ids, present, "token_channels", "num_channels", config.num_channels)
 
-    def seconds(field: Tensor | None, default: np.ndarray, name: str, positive: bool) -> Tensor:
+    def seconds(field: Tensor | None, default: np.ndarray, name: str, positive: bool) -> np.ndarray:
         if field is None:
-            return torch.from_numpy(default[present] * float(config.time_scale)).to(values)
+            return default[present] * float(config.time_scale)
         check_shape(field, dims.shape, name)
         times = field.detach().cpu().double().numpy()
         bad = (~np.isfinite(times) | (positive & (times <= 0))) & present
         if (sample := first_sample(bad)) is not None:
             rule = "positive and finite" if positive else "finite"
             raise ValueError(f"{name} of sample {sample} holds {times[sample][bad[sample]][0]}; it must be {rule}.")
-        return torch.from_numpy(times[present]).to(values)
+        return times[present]
 
+    host = HostTokens(
+        samples,
+        ids[present],
+        seconds(starts, present.cumsum(1) - 1 + past_counts[:, None], "token_starts", positive=False),
+        seconds(durations, np.ones_like(dims), "token_durations", positive=True),
+    )
     tokens = SignalTokens(
         values=values,
         dims=torch.from_numpy(dims[samples, slots]),
         samples=torch.from_numpy(samples).to(device),
-        channels=torch.from_numpy(ids[present]).to(device),
-        starts=seconds(starts, present.cumsum(1) - 1 + past_counts[:, None], "token_starts", positive=False),
-        durations=seconds(durations, np.ones_like(dims), "token_durations", positive=True),
+        channels=torch.from_numpy(host.channels).to(device),
+        starts=torch.from_numpy(host.starts).to(values),
+        durations=torch.from_numpy(host.durations).to(values),
         present=present,
+        host=host,
     )
     if offsets is not None:
         offsets = offsets[torch.from_numpy(present.ravel().repeat(dims.ravel())).to(device)]

@@ -41,6 +41,7 @@ class DFTForSequenceClassification(DFTPreTrainedModel):
         position_ids: Tensor | None = None,
         labels: Tensor | None = None,
         num_items_in_batch: Tensor | int | None = None,
+        value_times: Tensor | None = None,
         **kwargs: Any,
     ) -> SequenceClassifierOutput:
         """Take `DFTModel`'s arguments, and `labels`: [batch] class ids, or [batch, num_labels] flags or numbers."""
@@ -56,6 +57,7 @@ class DFTForSequenceClassification(DFTPreTrainedModel):
             attention_mask=attention_mask,
             token_type_ids=token_type_ids,
             position_ids=position_ids,
+            value_times=value_times,
             **(kwargs | {"use_cache": False, "output_hidden_values": False, "return_dict": True}),
         )
         pooled = output.pooler_output
