@@ -19,6 +19,7 @@ from ..model.heads.token_classification import DFTForTokenClassification
 from ..model.modeling_dft import DFTModel
 from ..model.pretrained_model import DFTPreTrainedModel
 from .architectures import ARCHITECTURES, Architecture
+from .sentence_modules import copy_modules, module_folders
 
 logger = logging.getLogger(__name__)
 
@@ -52,7 +53,7 @@ def convert(
         head: "none", "sequence-classification", "token-classification", "masked-lm" or "causal-lm". By default the
             source's own; any other starts untrained.
         keep_layers: The layers to keep, counted from 0. By default all.
-        output_dir: Also save the model here, with the source's tokenizer.
+        output_dir: Also save the model here, with the source's tokenizer and its modules for Sentence Transformers.
         overrides: Fields of `DFTConfig`; `dtype`; and Hub options such as `revision` and `token`.
 
     >>> from transformers import GPT2Config, GPT2LMHeadModel
@@ -95,8 +96,15 @@ def convert(
     if model.can_generate() and original.can_generate():
         model.generation_config = copy.deepcopy(original.generation_config)
     model.to(original.device).train(original.training)
+    # A loaded model's source is looked up only if it is needed for saving.
+    origin = original.name_or_path if head == "none" and (output_dir is not None or original is not source) else ""
+    modules = module_folders(origin, hub) if origin else None
     if output_dir is not None:
         _save(model, original.name_or_path, output_dir, hub)
+        if modules is not None:
+            copy_modules(origin, modules, output_dir, hub)
+    elif modules is not None:
+        logger.warning("%s pools with modules of Sentence Transformers. To keep them, pass output_dir.", origin)
     return model
 
 
@@ -127,6 +135,11 @@ def _architecture(config: Any, name: str) -> Architecture:
         raise _unsupported(name)
     if config.add_cross_attention:
         raise ValueError(f"Cannot convert this {name}: its cross-attention belongs to another model's encoder.")
+    causal = config.model_type == "gpt2" or config.is_decoder
+    if getattr(config, "is_causal", None) not in (None, causal):
+        raise ValueError(
+            f"Cannot convert this {name}: is_causal={config.is_causal} changes its attention."
+        )
     return ARCHITECTURES[config.model_type]
 
 

@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import numpy as np
 import torch
 from torch import Tensor, nn
 from transformers import initialization as init
@@ -12,33 +11,31 @@ from transformers.utils.generic import can_return_tuple
 from .blocks.layer import DFTLayer
 from .blocks.norms import NORMS
 from .configuration_dft import DFTConfig
+from .embeddings.signal_batch import SignalBatch
 from .embeddings.signal_embedding import SignalEmbedding
-from .embeddings.signal_tokens import read_signal_tokens
+from .embeddings.text_batch import TextBatch
 from .embeddings.text_embedding import TextEmbedding
+from .engine.batch_fields import BatchFields
 from .engine.fold_cache import FoldCache
 from .engine.inputs import (
-    MAX_VALUES,
     MAX_WIDTH,
-    NO_TOKEN,
-    check_limit,
+    NOT_TRACEABLE,
     check_not_empty,
-    check_range,
-    check_slots,
-    first_sample,
+    host_by_default,
     read_dims,
-    read_integers,
     read_mask,
+    refuse_tracing,
+    to_host,
 )
-from .engine.key_cache import append_widths, open_cache, past_widths, self_attention_cache
+from .engine.key_cache import append_widths, open_cache, past_widths
 from .engine.layout import Layout
-from .engine.linear import LinearEngine
 from .engine.pass_plan import Step
 from .engine.placement import Groups
-from .engine.resizing import RESIZERS
-from .engine.widths import policy_widths
+from .engine.widths import widths_after
 from .heads.pooling import pick_token
-from .outputs import DFTModelOutput
+from .outputs import DFTModelOutput, is_replica, pad_shard
 from .pretrained_model import DFTPreTrainedModel
+from .stock_keywords import check_keywords
 from .text_arguments import text_argument_order
 
 
@@ -55,7 +52,7 @@ class DFTModel(DFTPreTrainedModel):
         self.norm = NORMS[config.norm_scope](config) if config.norm_position == "before" else None
         pooled = config.use_pooler and add_pooling_layer
         self.pooler = nn.Linear(config.hidden_size, config.hidden_size) if pooled else None
-        self._folds = FoldCache()
+        self._folds: FoldCache | None = FoldCache()
         self.post_init()
 
     @property
@@ -79,8 +76,15 @@ class DFTModel(DFTPreTrainedModel):
         added = value.num_embeddings - len(self.token_widths)
         self.embeddings.token_widths = nn.functional.pad(self.token_widths, (0, added), value=self.config.hidden_size)
 
+    def _replicate_for_data_parallel(self) -> nn.Module:
+        # A replica lives for one step. In the cache that it would share, its folds would keep it alive for good.
+        replica: Any = super()._replicate_for_data_parallel()
+        replica._folds = None
+        return replica
+
     # The plan follows the widths in each batch, and is made in numpy. A layer's own `compile` still takes effect.
-    @torch.compiler.disable
+    @torch.compiler.disable(reason=NOT_TRACEABLE)
+    @host_by_default
     @text_argument_order
     @can_return_tuple
     def forward(
@@ -103,6 +107,7 @@ class DFTModel(DFTPreTrainedModel):
         output_attentions: bool | None = None,
         output_hidden_states: bool | None = None,
         output_hidden_values: bool = True,
+        value_times: Tensor | None = None,
         **kwargs: Any,
     ) -> DFTModelOutput:
         """Run a batch from `DFTDataCollator` or a tokenizer. Per-token fields have the shape [batch, tokens].
@@ -116,93 +121,47 @@ class DFTModel(DFTPreTrainedModel):
             input_ids: For a config with a `vocab_size`; -100 means no token. A text model takes positional
                 arguments as BERT does, or if it is a decoder as GPT-2 does.
             attention_mask: A token with 0 here is dropped.
+            position_ids: Without a mask or a cache, a break in them starts a document that attends only to itself.
             inputs_embeds: [batch, tokens, hidden_size], in place of the word embeddings. A signal model takes them
                 in place of its whole embedding.
-            encoder_hidden_states, encoder_hidden_dims: An encoder's `last_hidden_state` and `hidden_dims`.
+            encoder_hidden_states, encoder_hidden_dims: An encoder's `last_hidden_state` and `hidden_dims`. As in BERT,
+                an `encoder_attention_mask` drops its tokens.
             cache: A decoder's keys and values so far. The other arguments then describe only the new tokens.
             output_hidden_values: Also return the tokens at their own widths.
+            value_times: [batch, values], each value's seconds after its token's start, or NaN in a token of evenly
+                spaced samples.
         """
-        config = self.config
-        if kwargs.get("past_key_values") is not None:
-            raise ValueError("Pass the key-value cache as `cache`, not `past_key_values`.")
-        main = self._main_input(input_values, input_ids, inputs_embeds)
+        refuse_tracing()
+        config, places = self.config, (token_channels, token_starts, token_durations)
+        described = token_dims, *places, hidden_dims, attention_mask, token_type_ids, position_ids
+        given = BatchFields(input_values, input_ids, inputs_embeds, value_times, *described)
+        content = given.content(config)
         cache = self._open_cache(cache, use_cache)
-        past = past_widths(config, cache, len(main))
-        past_counts = (past > 0).sum(1)
+        past = past_widths(config, cache, len(content))
+        batch = (SignalBatch if config.vocab_size is None else TextBatch)(config, self.embeddings, given, past)
+        documents = batch.documents if cache is None else None
+        check_keywords(config, kwargs, len(content), documents is not None)
+        encoder = encoder_hidden_states, encoder_hidden_dims, kwargs.get("encoder_attention_mask")
+        memory_layout, memory = self._memory(*encoder, len(content))
 
-        if input_values is None:
-            widths = self._text_widths(main, input_ids, token_dims, attention_mask, past.shape[1])
-            check_not_empty((widths > 0) | (past_counts > 0)[:, None])
-        else:
-            if token_dims is None:
-                raise ValueError("input_values needs token_dims. Build batches with DFTDataCollator.")
-            check_slots(token_dims.shape, "token_dims")
-            dims = read_dims(token_dims, token_dims.shape, "token_dims", MAX_VALUES)
-            keep = read_mask(attention_mask, dims.shape, past.shape[1])
-            tokens = read_signal_tokens(
-                config, input_values, dims, keep, token_channels, token_starts, token_durations, past_counts
-            )
-            widths = policy_widths(config, torch.from_numpy(dims * tokens.present)).numpy()
-        layout, widths = self._lay_out(widths, hidden_dims, main.device)
-        memory_layout, memory = self._memory(encoder_hidden_states, encoder_hidden_dims, len(main))
-        record = config.output_attentions if output_attentions is None else output_attentions
-        step = self._plan(layout, widths, past, memory_layout, cache, bool(record))
+        record = bool(config.output_attentions if output_attentions is None else output_attentions)
+        folds = self._fresh_folds()
+        step = Step(config, batch.widths, past, documents, memory_layout, cache, folds, record, content.device)
 
-        if input_values is not None:
-            embedded = self.embeddings(tokens)
-            order = (layout.lengths.cumsum() - layout.lengths)[layout.samples] + layout.ranks
-            embedded = embedded if len(layout.counts) == 1 else embedded[torch.from_numpy(order).to(embedded.device)]
-        elif config.vocab_size is None:
-            embedded = layout.pack(main)
-        else:
-            embedded = self.embeddings(layout, input_ids, inputs_embeds, token_type_ids, position_ids, past_counts)
-        parts = embedded.split(layout.counts) if len(layout.counts) > 1 else [embedded]
-        groups: Groups = [step.resizer.resize(x, width) for x, width in zip(parts, layout.widths, strict=True)]
+        groups = step.enter(batch.embed(step.layout))
 
         keep_states = config.output_hidden_states if output_hidden_states is None else output_hidden_states
         states = []
         for layer in self.layers:
             if keep_states:
-                states.append(layout.lift(groups, config.hidden_size, step.resizer))
+                states.append(step.layout.lift(groups, config.hidden_size, step.resizer))
             groups = layer(*groups, *memory, step=step)
         if self.norm is not None:
             groups = self.norm(groups, step)
         if cache is not None:
-            append_widths(config, cache, widths, main.device)
+            append_widths(config, cache, batch.widths, content.device)
 
-        last = layout.lift(groups, config.hidden_size, step.resizer)
-        last_dims = torch.from_numpy(layout.width_grid(groups)).to(last.device)
-        return DFTModelOutput(
-            last_hidden_state=last,
-            pooler_output=None if self.pooler is None else self.pooler(pick_token(last, last_dims > 0, "first")).tanh(),
-            hidden_dims=last_dims,
-            hidden_values=layout.end_to_end(groups) if output_hidden_values else None,
-            cache=cache,
-            hidden_states=(*states, last) if keep_states else None,
-            attentions=tuple(step.attentions) if record else None,
-            cross_attentions=tuple(step.cross_attentions) if record and memory else None,
-        )
-
-    def _main_input(self, values: Tensor | None, ids: Tensor | None, embeds: Tensor | None) -> Tensor:
-        text = self.config.vocab_size is not None
-        own, foreign = (ids, values) if text else (values, ids)
-        given = [x for x in (own, embeds) if x is not None]
-        if foreign is not None or len(given) != 1:
-            raise ValueError(
-                f"This config has {'a' if text else 'no'} vocab_size, so the model takes exactly one of "
-                f"{self.main_input_name} and inputs_embeds, and no {'input_values' if text else 'input_ids'}."
-            )
-        if not isinstance(given[0], Tensor) or given[0].ndim == 0:
-            raise ValueError(
-                f"The model takes batches of tensors, but got a {type(given[0]).__name__}. "
-                "Build batches with DFTDataCollator."
-            )
-        if embeds is not None and embeds.shape[2:] != (self.config.hidden_size,):
-            raise ValueError(
-                f"inputs_embeds must have the shape [batch, tokens, {self.config.hidden_size}], "
-                f"but has {list(embeds.shape)}."
-            )
-        return given[0]
+        return self._output(groups, step, cache, states if keep_states else None, output_hidden_values)
 
     def _open_cache(self, cache: Cache | None, use_cache: bool | None) -> Cache | None:
         if not self.config.is_decoder:
@@ -217,37 +176,9 @@ class DFTModel(DFTPreTrainedModel):
         wanted = self.config.use_cache and not self.training if use_cache is None else use_cache
         return open_cache(self.config, cache) if wanted or cache is not None else None
 
-    def _text_widths(
-        self, main: Tensor, input_ids: Tensor | None, token_dims: Tensor | None, mask: Tensor | None, past: int
-    ) -> np.ndarray:
-        shape = main.shape[:2] if input_ids is None else main.shape
-        check_slots(shape, "inputs_embeds" if input_ids is None else "input_ids")
-        widths = read_mask(mask, shape, past) * self.config.hidden_size
-        if token_dims is not None:
-            widths = read_dims(token_dims, shape, "token_dims", MAX_WIDTH) * (widths > 0)
-        if input_ids is None:
-            return widths
-        ids = read_integers(input_ids, shape, "input_ids")
-        present = (widths > 0) & (ids != NO_TOKEN)
-        check_range(ids, present, "input_ids", "vocab_size", len(self.token_widths))
-        if token_dims is None:
-            looked_up = self.token_widths[torch.from_numpy(ids * present).to(self.token_widths.device)]
-            widths = read_dims(looked_up, shape, "token_widths", MAX_WIDTH)
-        return widths * present
-
-    @staticmethod
-    def _lay_out(widths: np.ndarray, hidden_dims: Tensor | None, device: torch.device) -> tuple[Layout, np.ndarray]:
-        if hidden_dims is not None:
-            chosen = read_dims(hidden_dims, widths.shape, "hidden_dims", MAX_WIDTH)
-            if (sample := first_sample((widths > 0) & (chosen == 0))) is not None:
-                raise ValueError(f"hidden_dims of sample {sample} gives a token no width. Every token needs one.")
-            widths = chosen * (widths > 0)
-        check_limit(widths, "The hidden width", MAX_WIDTH)
-        if not widths.any():
-            raise ValueError("The batch holds no new token.")
-        return Layout(widths, device), widths
-
-    def _memory(self, states: Tensor | None, dims: Tensor | None, batch: int) -> tuple[Layout | None, Groups]:
+    def _memory(
+        self, states: Tensor | None, dims: Tensor | None, mask: Tensor | None, batch: int
+    ) -> tuple[Layout | None, Groups]:
         """Group the encoder's tokens. They stay at the nominal size, which is where Lin lifts them first."""
         if (states is not None) != self.config.add_cross_attention:
             raise ValueError("Pass encoder_hidden_states if, and only if, the config has add_cross_attention=True.")
@@ -258,30 +189,39 @@ class DFTModel(DFTPreTrainedModel):
                 f"encoder_hidden_states must have the shape [{batch}, tokens, {self.config.hidden_size}], "
                 f"but has {list(states.shape)}."
             )
-        if dims is None:
-            widths = np.full(states.shape[:2], self.config.hidden_size)
-        else:
-            widths = read_dims(dims, states.shape[:2], "encoder_hidden_dims", MAX_WIDTH)
-        check_not_empty(widths > 0, "The encoder's sample")
-        layout = Layout(widths, states.device)
+        shape, (dims, mask) = states.shape[:2], to_host(dims, mask)
+        widths = self.config.hidden_size if dims is None else read_dims(dims, shape, "encoder_hidden_dims", MAX_WIDTH)
+        kept = read_mask(mask, shape, 0) * widths
+        check_not_empty(kept > 0, "The encoder's sample")
+        layout = Layout(kept, states.device)
         return layout, layout.take(states)
 
-    def _plan(
-        self,
-        layout: Layout,
-        widths: np.ndarray,
-        past: np.ndarray,
-        memory: Layout | None,
-        cache: Cache | None,
-        record: bool,
-    ) -> Step:
+    def _fresh_folds(self) -> FoldCache | None:
+        """Return the cache of folded weights if this pass may use it, with nothing stale in it."""
+        if self._folds is None:
+            return None
         if torch.is_grad_enabled():
             self._folds.clear()
-        else:
-            self._folds.refresh()
-        linear = LinearEngine(RESIZERS[self.config.resize_mode], None if torch.is_grad_enabled() else self._folds)
-        keys = Layout(np.concatenate([past, widths], axis=1), layout.device) if past.size else layout
-        if cache is not None and memory is not None and max(memory.widths) > self.config.hidden_size:
-            # The cache cannot hold the keys of an encoder's tokens this wide, so each step computes them anew.
-            cache = self_attention_cache(cache)
-        return Step(self.config, linear, layout, keys, memory, cache, record)
+            return None
+        self._folds.refresh()
+        return self._folds
+
+    def _output(
+        self, groups: Groups, step: Step, cache: Cache | None, states: list[Tensor] | None, with_values: bool
+    ) -> DFTModelOutput:
+        last = step.layout.lift(groups, self.config.hidden_size, step.resizer)
+        last_dims = torch.from_numpy(step.layout.width_grid(groups)).to(last.device)
+        values = step.layout.end_to_end(groups) if with_values else None
+        if values is not None and is_replica(self):
+            (widest,) = widths_after(self.config, [self.config.hidden_size], self.config.num_hidden_layers)
+            values = pad_shard(values, last.shape[1] * widest, "Pass output_hidden_values=False.")
+        return DFTModelOutput(
+            last_hidden_state=last,
+            pooler_output=None if self.pooler is None else self.pooler(pick_token(last, last_dims > 0, "first")).tanh(),
+            hidden_dims=last_dims,
+            hidden_values=values,
+            cache=cache,
+            hidden_states=None if states is None else (*states, last),
+            attentions=tuple(step.attentions) if step.record else None,
+            cross_attentions=tuple(step.cross_attentions) if step.record and step.cross_plans else None,
+        )

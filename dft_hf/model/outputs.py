@@ -1,8 +1,8 @@
-"""What `DFTModel` returns."""
+"""What `DFTModel` returns, and how shards of a batch return it alike."""
 
 from dataclasses import dataclass
 
-from torch import Tensor
+from torch import Tensor, nn
 from transformers.cache_utils import Cache
 from transformers.utils import ModelOutput
 
@@ -39,3 +39,18 @@ class DFTModelOutput(ModelOutput):
         return [
             HyperVector(values[: sum(row)].split(row)) for values, row in zip(self.hidden_values, widths, strict=True)
         ]
+
+
+def is_replica(model: nn.Module) -> bool:
+    """Whether `nn.DataParallel` made this copy of a model, to run one shard of a batch."""
+    return getattr(model, "_is_replica", False)
+
+
+def pad_shard(values: Tensor, length: int, remedy: str) -> Tensor:
+    """Pad [batch, values, ...] with zeros to a length that every shard knows, so that the shards can be gathered."""
+    if values.shape[1] > length:
+        raise ValueError(
+            f"Under nn.DataParallel a sample's output may hold {length:,} values, but one holds {values.shape[1]:,}. "
+            f"{remedy} Or start one process for each device with torchrun."
+        )
+    return nn.functional.pad(values, (0, 0) * (values.ndim - 2) + (0, length - values.shape[1]))

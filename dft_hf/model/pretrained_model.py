@@ -11,6 +11,7 @@ from transformers import initialization as init
 from .blocks.feed_forward import TokenMixer
 from .blocks.head_merges import WeightedSumHeads
 from .configuration_dft import DFTConfig
+from .embeddings.observation_features import ObservationFeatures
 from .embeddings.signal_embedding import GroupedLinear
 from .embeddings.window_features import WindowFeatures
 from .engine.inputs import MAX_WIDTH
@@ -105,5 +106,7 @@ class DFTPreTrainedModel(PreTrainedModel):
             init.zeros_(module.logits)
         elif isinstance(module, GroupedLinear):
             init.normal_(module.weight, std=self.config.initializer_range)
+        elif isinstance(module, ObservationFeatures):
+            module.reset(self.config.initializer_range)
         elif isinstance(module, WindowFeatures):
             module.reset_buffers()

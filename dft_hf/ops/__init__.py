@@ -11,6 +11,7 @@ from .hyper.product_forms import factor_product, product_form
 from .hypermatrices import hypermatrix_to_matrix, matrix_to_hypermatrix
 from .limits import size_limit
 from .semi_tensor import bridge_matrix, dk_stp, stp, stp_vector
+from .uneven_vectors import project_uneven
 from .vectors import distance, inner, nominal_add, norm, project, projection_matrix, sta
 
 __all__ = [
@@ -36,6 +37,7 @@ __all__ = [
     "norm",
     "product_form",
     "project",
+    "project_uneven",
     "projection_matrix",
     "size_limit",
     "sta",

@@ -23,9 +23,10 @@ def projection_matrix(
     [[0.5, 0.5, 0.0, 0.0], [0.0, 0.0, 0.5, 0.5]]
     """
     _check_sizes(m, n)
-    new = torch.arange(n)[:, None] * m
-    old = torch.arange(m) * n
+    new = torch.arange(n, device="cpu")[:, None] * m
+    old = torch.arange(m, device="cpu") * n
     overlap = (torch.minimum(new + m, old + n) - torch.maximum(new, old)).clamp_(min=0)
+    device = torch.get_default_device() if device is None else device
     return (overlap.double() / m).to(dtype=dtype or torch.get_default_dtype(), device=device)
 
 
@@ -50,7 +51,7 @@ def project(x: Tensor, n: int) -> Tensor:
         return x.repeat_interleave(new, dim=-1)
     if new == 1:
         return x.unflatten(-1, (n, old)).mean(-1)
-    sizes = torch.tensor([[old], [new]])
+    sizes = torch.tensor([[old], [new]], device="cpu")
     return project_ragged(x.unflatten(-1, (blocks, old)), sizes[0], sizes[1]).flatten(-2)
 
 
@@ -92,7 +93,7 @@ def project_ragged(values: Tensor, dims: Tensor, out_dims: Tensor | int) -> Tens
     token = torch.repeat_interleave(out_dims)
     m, n = dims[token], out_dims[token]
     # A new cell starts a share `cut` of the way into the old cell `first`, and ends where the next new cell starts.
-    edge = (torch.arange(len(token)) - (out_dims.cumsum(0) - out_dims)[token]) * m
+    edge = (torch.arange(len(token), device="cpu") - (out_dims.cumsum(0) - out_dims)[token]) * m
     first, cut = (dims.cumsum(0) - dims)[token] + edge // n, (edge % n).double() / n
     cell = torch.repeat_interleave(first.diff(append=dims.sum(0, keepdim=True)))
 

@@ -21,6 +21,7 @@ def pair(values):
 CALLS = {
     "project": (lambda x: ops.project(x, 3), [5]),
     "project/sparse": (lambda x: ops.project(x, 97), [101]),
+    "project_uneven": (lambda x: ops.project_uneven(x, [0, 0.1, 0.1, 0.5, 0.9], 3), [5]),
     "sta": (ops.sta, [4], [6]),
     "nominal_add": (lambda x, y: ops.nominal_add(x, y, 5), [4], [6]),
     "inner": (ops.inner, [4], [6]),

@@ -7,8 +7,20 @@ from collections.abc import Mapping, Sequence
 from typing import Any, TextIO
 
 _PLAIN_NUMBER = re.compile(r"-?(0|[1-9]\d{0,10})(\.\d+)?")
-# What a spreadsheet would run as a formula, or rewrite as a number, a date or a time. The full-width signs count too.
-_REWRITTEN = re.compile(r"[\t\r\n].*|\s*[-=+@＝＋－＠].*|[\d\s.,:/%-]*\d[\d\s.,:/%-]*([eE][-+]?\d+)?", re.DOTALL)
+_DIGITS = r"[\s.,:/%-]*\d[\d\s.,:/%-]*"
+_MONTH = (
+    r"(jan(uary)?|feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?|sep(t|tember)?|oct(ober)?|(nov|dec)(ember)?)"
+)
+_REWRITTEN_KINDS = {
+    # The full-width signs count too.
+    "formula": r"[\t\r\n].*|\s*[-=+@＝＋－＠].*",
+    "number, date or time": rf"[$€£¥]?{_DIGITS}(e[-+]?\d+|[$€£¥]|[ap]m)?|\({_DIGITS}\)",
+    "date with a month's name": rf"{_MONTH}{_DIGITS}|{_DIGITS}{_MONTH}({_DIGITS})?",
+    "truth value": r"\s*(true|false)\s*",
+    "error": r"#(n/a|name\?|(div/0|null|num|ref|value)!)",
+}
+# What a spreadsheet would run, or turn into something other than text.
+_REWRITTEN = re.compile("|".join(_REWRITTEN_KINDS.values()), re.DOTALL | re.IGNORECASE)
 
 
 def as_text(cell: str) -> str:

@@ -35,7 +35,7 @@ class SignalPipeline(Pipeline):
         """Run one recording, or a list of them. An iterator or a data set gives an iterator of results.
 
         Args:
-            inputs: A recording is a dict of arrays by channel, the bare array of a model's only channel, a
+            inputs: A recording is a dict of arrays by channel, the bare array of a model's only channel, a frame, a
                 `readers.Recording`, or {"recording": ..., "sampling_rate": ...}. The last two bring their own rates.
             sampling_rate: In hertz: one rate, or a rate for each channel by name.
             batch_size: How many recordings run together, whatever their rates, lengths and channels.
@@ -57,7 +57,9 @@ class SignalPipeline(Pipeline):
 
     def preprocess(self, inputs: Any, sampling_rate: Any = None) -> dict[str, Tensor]:
         item = _item(inputs)
-        rates = sampling_rate if item.get("sampling_rate") is None else item["sampling_rate"]
+        rates = item.get("sampling_rate")
+        if rates is None and not isinstance(item["recording"], Recording):
+            rates = sampling_rate
         if isinstance(item["recording"], str | os.PathLike):
             raise ValueError("This pipeline takes arrays. Read a file with dft_hf.readers.read.")
         return dict(self.feature_extractor([item["recording"]], [rates], return_tensors="pt"))
@@ -69,6 +71,4 @@ def without_peft(model: Any) -> Any:
 
 
 def _item(inputs: Any) -> Mapping[str, Any]:
-    if isinstance(inputs, Recording):
-        return {"recording": inputs.channels, "sampling_rate": inputs.rates}
     return inputs if isinstance(inputs, Mapping) and "recording" in inputs else {"recording": inputs}

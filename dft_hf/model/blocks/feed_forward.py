@@ -61,7 +61,7 @@ def _token_projections(layout: Layout, count: int) -> tuple[Tensor, Tensor]:
     """Return each sample's P(tokens→count) as [batch, count, slots], and P(count→tokens). Empty slots get zeros."""
     present = torch.from_numpy(layout.present)[:, None]
     lengths = present.sum(2, keepdim=True)
-    old, new = (present.cumsum(2) - 1) * count, torch.arange(count)[:, None] * lengths
+    old, new = (present.cumsum(2) - 1) * count, torch.arange(count, device="cpu")[:, None] * lengths
     overlap = ((torch.minimum(new + lengths, old + count) - torch.maximum(new, old)).clamp(min=0) * present).double()
     return overlap / lengths, overlap.mT / count
 

@@ -16,10 +16,12 @@ class TextEmbedding(nn.Module):
     def __init__(self, config: DFTConfig) -> None:
         super().__init__()
         self.config = config
-        size = config.hidden_size
         assert config.vocab_size is not None
-        self.word = nn.Embedding(config.vocab_size, size)
-        self.token_widths: Tensor = nn.Buffer(torch.full((config.vocab_size or 0,), size))
+        vocab_size, size, pad = config.vocab_size, config.hidden_size, config.pad_token_id
+        # BERT's embedding, the one with a norm, never trains its padding token. GPT-2's does.
+        fixed = config.embedding_norm and pad is not None and -vocab_size <= pad < vocab_size
+        self.word = nn.Embedding(vocab_size, size, padding_idx=pad if fixed else None)
+        self.token_widths: Tensor = nn.Buffer(torch.full((vocab_size,), size))
         learned = config.position_embedding_type == "learned"
         self.position = nn.Embedding(config.max_position_embeddings, size) if learned else None
         self.token_type = nn.Embedding(config.type_vocab_size, size) if config.type_vocab_size else None
@@ -32,10 +34,9 @@ class TextEmbedding(nn.Module):
         input_ids: Tensor | None,
         inputs_embeds: Tensor | None,
         token_type_ids: Tensor | None,
-        position_ids: Tensor | None,
-        past_counts: np.ndarray,
+        positions: np.ndarray,
     ) -> Tensor:
-        """Return [tokens, hidden_size], group after group. By default a position counts tokens, not empty slots."""
+        """Return [tokens, hidden_size], group after group."""
         given = input_ids if inputs_embeds is None else inputs_embeds
         assert given is not None
         x = self.word(layout.pack(given)) if inputs_embeds is None else layout.pack(given)
@@ -50,17 +51,11 @@ class TextEmbedding(nn.Module):
             check_range(types, layout.present, "token_type_ids", "type_vocab_size", self.config.type_vocab_size)
             x = x + self.token_type(packed(types))
         elif self.config.token_types_are_words and token_type_ids is not None:
-            check_range(types, layout.present, "token_type_ids", "vocab_size", self.config.vocab_size or 0)
+            check_range(types, layout.present, "token_type_ids", "vocab_size", len(self.token_widths))
             x = x + self.word(packed(types))
         elif types[layout.present].any():
             raise ValueError("token_type_ids holds several types, but type_vocab_size is 0. Set it, or leave them out.")
 
-        if position_ids is None:
-            positions = layout.present.cumsum(1) - 1 + past_counts[:, None]
-        else:
-            shared = position_ids.shape in ((layout.shape[1],), (1, layout.shape[1]))
-            position_ids = position_ids.expand(layout.shape) if shared else position_ids
-            positions = read_integers(position_ids, layout.shape, "position_ids")
         if self.position is None:
             x = x + sinusoids(packed(positions), x.shape[1], x.dtype)
         else:

@@ -91,7 +91,8 @@ def _key_matrix(
     """Return the matrix that gives a key's projections to each size, side by side, each padded to `nominal`."""
     with torch.inference_mode(False):
         parts = [
-            projection_matrix(width, size, dtype=torch.float64).T * math.sqrt(math.lcm(width, size) if lcm else 1)
+            projection_matrix(width, size, dtype=torch.float64, device="cpu").T
+            * math.sqrt(math.lcm(width, size) if lcm else 1)
             for size in sizes
         ]
         return torch.cat([_pad(part, nominal) for part in parts], dim=1).to(dtype=dtype, device=device)

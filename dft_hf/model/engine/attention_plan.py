@@ -51,6 +51,7 @@ class AttentionPlan:
         causal: Hide later keys.
         keep_slots: Leave each key in its slot, as a cache or a table of weights needs.
         cached: The keys come from a cache, which holds them at the nominal size.
+        spans: [batch, slots, 2], the first and last slot that each query may see, if not all.
     """
 
     def __init__(
@@ -63,6 +64,7 @@ class AttentionPlan:
         causal: bool,
         keep_slots: bool,
         cached: bool,
+        spans: np.ndarray | None,
     ) -> None:
         self.queries, self.keys, self.query_widths, self.key_widths = queries, keys, query_widths, key_widths
         self.nominal = config.hidden_size // config.num_attention_heads
@@ -83,21 +85,37 @@ class AttentionPlan:
         else:
             members = _share_sizes(query_widths, self.nominal, exact=lcm)
 
-        # Only a model without a decoder has a sliding window, so its keys are its queries.
-        reach = config.sliding_window
         self.key_rows = keys.grid
         self.passes = []
         for size, groups in members.items():
-            if len(members) == 1 and keys is queries and reach is None and not (keep_slots or cached):
+            if len(members) == 1 and keys is queries and spans is None and not (keep_slots or cached):
                 rows, blocks = _by_length(queries, causal)
                 self.key_rows = rows
             else:
-                rows, blocks = _against_slots(queries, groups, keys, causal, reach)
+                rows, blocks = _against_slots(queries, groups, keys, causal, spans)
             if lcm:
                 factor = 1 if self.scales_keys else math.lcm(query_widths[groups[0]], key_widths[0])
             else:
                 factor = 1 if config.attention_scale == "mean" else self.nominal
             self.passes.append(Pass(size, math.sqrt(factor) / size, groups, rows, blocks))
+
+
+def visible_spans(config: DFTConfig, shape: tuple[int, ...], documents: np.ndarray | None) -> np.ndarray | None:
+    """Return the `spans` that a sliding window and the documents of a packed batch leave, or None without either."""
+    if config.sliding_window is None and documents is None:
+        return None
+    reach = shape[1] if config.sliding_window is None else min(config.sliding_window, shape[1])
+    slots = np.broadcast_to(np.arange(shape[1]), shape)
+    first, last = slots - reach, slots + reach
+    if documents is not None:
+        if config.feed_forward == "token_mixing" or config.norm_scope == "sequence":
+            raise ValueError(
+                "position_ids marks packed documents, but token mixing and the sequence norm span a whole row. "
+                "Give each document its own row, or pass an attention_mask to read the row as one."
+            )
+        first = np.maximum(first, [np.searchsorted(row, row, "left") for row in documents])
+        last = np.minimum(last, [np.searchsorted(row, row, "right") - 1 for row in documents])
+    return np.stack([first, last], axis=-1)
 
 
 def _share_sizes(widths: Sequence[int], nominal: int, exact: bool) -> dict[int, list[int]]:
@@ -140,7 +158,7 @@ def _by_length(layout: Layout, causal: bool) -> tuple[Placement, list[Block]]:
 
 
 def _against_slots(
-    queries: Layout, members: list[int], keys: Layout, causal: bool, reach: int | None
+    queries: Layout, members: list[int], keys: Layout, causal: bool, spans: np.ndarray | None
 ) -> tuple[Placement, list[Block]]:
     """Plan one block, in which some groups of queries meet all the keys in their slots."""
     batch, key_slots = keys.shape
@@ -154,16 +172,16 @@ def _against_slots(
     longest = int(ranks.max()) + 1
 
     visible = keys.present[:, None, :]
-    is_causal = causal and past == 0 and bool(chosen.all())
+    is_causal = causal and past == 0 and spans is None and bool(chosen.all())
     if causal and not is_causal and queries.shape[1] > 1:
         last_visible = np.full((batch, longest, 1), key_slots)
         last_visible[samples, ranks, 0] = slots + past
         visible = visible & (np.arange(key_slots) <= last_visible)
-    if reach is not None:
-        # A row that only pads borrows the place of a token, so that it sees something.
-        places = np.repeat(keys.present.argmax(1)[:, None, None], longest, axis=1)
-        places[samples, ranks, 0] = slots
-        visible = visible & (np.arange(key_slots) >= places - reach) & (np.arange(key_slots) <= places + reach)
+    if spans is not None:
+        # A row that only pads sees every slot, since one that saw none would be NaN.
+        ends = np.tile([0, key_slots], (batch, longest, 1))
+        ends[samples, ranks] = spans[samples, slots]
+        visible = visible & (np.arange(key_slots) >= ends[..., :1]) & (np.arange(key_slots) <= ends[..., 1:])
     block = Block(batch, longest, key_slots, None if visible.all() else _mask(visible, keys), is_causal)
     counts = [queries.counts[group] for group in members]
     return Placement(samples * longest + ranks, counts, batch * longest, queries.device), [block]

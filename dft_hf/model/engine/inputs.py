@@ -1,5 +1,9 @@
 """Reads and checks a batch's per-token fields on the host, before any heavy work."""
 
+from collections.abc import Callable
+from functools import wraps
+from typing import Any
+
 import numpy as np
 import torch
 from torch import Tensor
@@ -9,6 +13,42 @@ MAX_VALUES = 2**24
 MAX_WIDTH = 2**14
 # Trainer pads with this when it joins batches.
 NO_TOKEN = -100
+NOT_TRACEABLE = (
+    "A dimension-free model plans each batch on the host, so a graph of it would hold for one batch's masks, dims and "
+    "times alone. Trace, export or compile dft_hf.freeze(model, batch) instead."
+)
+_HOST = torch.device("cpu")
+
+
+def refuse_tracing() -> None:
+    if torch.jit.is_tracing() or torch.compiler.is_exporting():
+        raise RuntimeError(NOT_TRACEABLE)
+
+
+def host_by_default(forward: Callable[..., Any]) -> Callable[..., Any]:
+    """Decorate a `forward` that plans with tensors, so that those stay on the host under another default device."""
+
+    @wraps(forward)
+    def on_host(*args: Any, **kwargs: Any) -> Any:
+        if torch.compiler.is_dynamo_compiling() or torch.get_default_device() == _HOST:
+            return forward(*args, **kwargs)
+        with _HOST:
+            return forward(*args, **kwargs)
+
+    return on_host
+
+
+def to_host(*fields: Any) -> list[Any]:
+    """Move tensors of any types to the host. A read waits for the device, so all of them share one. None stays None."""
+    refuse_tracing()
+    moved = list(fields)
+    away = [index for index, field in enumerate(fields) if isinstance(field, Tensor) and field.device != _HOST]
+    if away:
+        flat = [fields[index].detach().flatten().clone(memory_format=torch.contiguous_format) for index in away]
+        parts = [values.view(torch.uint8).to(flat[0].device) for values in flat]
+        for index, part in zip(away, torch.cat(parts).cpu().split([len(part) for part in parts]), strict=True):
+            moved[index] = part.clone().view(fields[index].dtype).view(fields[index].shape)
+    return moved
 
 
 def first_sample(bad: np.ndarray) -> int | None:
@@ -17,6 +57,7 @@ def first_sample(bad: np.ndarray) -> int | None:
 
 
 def check_slots(shape: tuple[int, ...], name: str) -> None:
+    refuse_tracing()
     if len(shape) != 2 or shape[0] == 0:
         raise ValueError(
             f"{name} must have the shape [batch, tokens], but has {list(shape)}. Build batches with DFTDataCollator."

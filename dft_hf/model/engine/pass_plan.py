@@ -1,13 +1,18 @@
 """Everything that the layers read in one forward pass, planned before the first of them runs."""
 
+import numpy as np
+import torch
 from torch import Tensor
 from transformers.cache_utils import Cache, EncoderDecoderCache
 
 from ..configuration_dft import DFTConfig
-from .attention_plan import AttentionPlan
+from .attention_plan import AttentionPlan, visible_spans
+from .fold_cache import FoldCache
 from .key_cache import self_attention_cache
 from .layout import Layout
 from .linear import LinearEngine
+from .placement import Groups
+from .resizing import RESIZERS
 from .widths import head_widths, widths_after
 
 
@@ -15,23 +20,33 @@ class Step:
     """The plan of a forward pass.
 
     Args:
-        layout: The tokens that pass through the layers.
-        keys: The tokens that they attend to: themselves, after any cached ones.
+        widths, past: [batch, slots], the widths of the tokens that pass through the layers, and of the cached ones.
+        documents: [batch, slots], if each token may attend only to its own document.
         memory: The encoder's tokens, for cross-attention.
+        folds: Where to keep folded weights, if anywhere.
         record: Collect attention weights in `attentions` and `cross_attentions`.
     """
 
     def __init__(
         self,
         config: DFTConfig,
-        linear: LinearEngine,
-        layout: Layout,
-        keys: Layout,
+        widths: np.ndarray,
+        past: np.ndarray,
+        documents: np.ndarray | None,
         memory: Layout | None,
         cache: Cache | None,
+        folds: FoldCache | None,
         record: bool,
+        device: torch.device,
     ) -> None:
-        self.layout, self.linear, self.resizer, self.record = layout, linear, linear.resizer, record
+        self.layout = layout = Layout(widths, device)
+        keys = Layout(np.concatenate([past, widths], axis=1), device) if past.size else layout
+        spans = visible_spans(config, layout.shape, documents)
+        self.resizer, self.record = RESIZERS[config.resize_mode], record
+        self.linear = LinearEngine(self.resizer, folds)
+        if cache is not None and memory is not None and max(memory.widths) > config.hidden_size:
+            # The cache cannot hold the keys of an encoder's tokens this wide, so each step computes them anew.
+            cache = self_attention_cache(cache)
         self.eager = record or config._attn_implementation == "eager"
         self.self_cache = None if cache is None else self_attention_cache(cache)
         self.cross_cache = cache.cross_attention_cache if isinstance(cache, EncoderDecoderCache) else None
@@ -45,8 +60,8 @@ class Step:
         def plan(widths: tuple[int, ...], to: Layout, to_widths: tuple[int, ...], cached: bool) -> AttentionPlan:
             if (key := (widths, to, to_widths)) not in plans:
                 heads = head_widths(config, widths), head_widths(config, to_widths)
-                causal = config.is_decoder and to is keys
-                plans[key] = AttentionPlan(config, layout, to, *heads, causal, record, cached)
+                causal, seen = (config.is_decoder, spans) if to is keys else (False, None)
+                plans[key] = AttentionPlan(config, layout, to, *heads, causal, record, cached, seen)
             return plans[key]
 
         self.self_plans = [
@@ -58,3 +73,8 @@ class Step:
             if memory is not None
             else []
         )
+
+    def enter(self, embedded: Tensor) -> Groups:
+        """Split [tokens, hidden_size] into the groups, each at its width."""
+        parts = embedded.split(self.layout.counts) if len(self.layout.counts) > 1 else [embedded]
+        return [self.resizer.resize(x, width) for x, width in zip(parts, self.layout.widths, strict=True)]

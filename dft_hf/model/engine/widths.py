@@ -7,6 +7,7 @@ import torch
 from torch import Tensor
 
 from ..configuration_dft import DFTConfig
+from .inputs import MAX_WIDTH
 
 _NARROWEST_RUNG = 16
 # The norm erases the magnitude of a token of width 1 or 2, so no layer narrows a token below this.
@@ -26,7 +27,9 @@ def policy_widths(config: DFTConfig, dims: Tensor) -> Tensor:
     """Map each token's dim to its hidden width. Empty slots stay 0."""
     if config.width_policy == "native":
         return dims
-    rungs = torch.tensor(ladder(config) if config.width_policy == "ladder" else [config.hidden_size])
+    rungs = torch.tensor(
+        ladder(config) if config.width_policy == "ladder" else [config.hidden_size], device=dims.device
+    )
     rung = torch.searchsorted(rungs, (dims * config.ladder_width_per_value).contiguous())
     return rungs[rung.clamp_(max=len(rungs) - 1)] * (dims > 0)
 
@@ -36,6 +39,11 @@ def widths_after(config: DFTConfig, widths: Sequence[int], layers: int) -> tuple
     if config.layer_width_ratios is None or layers == 0:
         return tuple(widths)
     ratio = config.layer_width_ratios[layers - 1]
+    if round(max(widths) * ratio, 6) > MAX_WIDTH:
+        raise ValueError(
+            f"layer_width_ratios holds {ratio:g}, which takes a token of width {max(widths):,} past the limit of "
+            f"{MAX_WIDTH:,}."
+        )
     return tuple(max(math.ceil(round(width * ratio, 6)), min(width, _NARROWEST_LAYER)) for width in widths)
 
 

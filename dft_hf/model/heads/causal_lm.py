@@ -10,9 +10,11 @@ from transformers.modeling_utils import slice_logits_to_keep
 from transformers.utils.generic import can_return_tuple
 
 from ..configuration_dft import DFTConfig
+from ..engine.inputs import NO_TOKEN
 from ..modeling_dft import DFTModel
 from ..pretrained_model import DFTPreTrainedModel
 from .generation import DFTGenerationMixin, fill_forward
+from .losses import cross_entropy
 from .token_losses import next_token_loss
 
 
@@ -58,7 +60,11 @@ class DFTForCausalLM(DFTPreTrainedModel, DFTGenerationMixin):
         Args:
             labels: [batch, tokens], usually `input_ids`, with -100 for none. The model shifts them.
             logits_to_keep: Compute logits for only this many last slots, or for these slots; 0 means all.
+            kwargs: As in GPT-2, `shift_labels` gives each slot's target in place of the shifted `labels`, and
+                `ignore_index` is a label that is not scored.
         """
+        # Trainer would demand `shift_labels` of every batch if the signature named it.
+        targets, ignored = kwargs.pop("shift_labels", None), kwargs.pop("ignore_index", None)
         output = self.dft(
             input_ids=input_ids,
             cache=cache,
@@ -74,8 +80,15 @@ class DFTForCausalLM(DFTPreTrainedModel, DFTGenerationMixin):
         )
         present = output.hidden_dims > 0
         logits = self.lm_head(slice_logits_to_keep(fill_forward(output.last_hidden_state, present), logits_to_keep))
+        loss = None
+        if (scored := labels if targets is None else targets) is not None:
+            scored = scored if ignored is None else scored.masked_fill(scored == ignored, NO_TOKEN)
+            if targets is None:
+                loss = next_token_loss(logits, scored, present, num_items_in_batch)
+            else:
+                loss = cross_entropy(logits, scored, num_items_in_batch)
         return CausalLMOutputWithCrossAttentions(
-            loss=None if labels is None else next_token_loss(logits, labels, present, num_items_in_batch),
+            loss=loss,
             logits=logits,
             cache=output.cache,
             hidden_states=output.hidden_states,

@@ -59,7 +59,8 @@ class DFTGenerationMixin(GenerationMixin):
 
 def fill_forward(states: Tensor, present: Tensor) -> Tensor:
     """Give each empty slot the state of the token before it, so that the last slot always predicts the next token."""
-    if present.all():
+    # On an accelerator, asking would cost more than the copy that it saves.
+    if present.is_cpu and present.all():
         return states
     latest = (torch.arange(present.shape[1], device=present.device) * present).cummax(1).values
     return states.take_along_dim(latest[..., None], dim=1)

@@ -1,0 +1,55 @@
+"""A batch of signals on its way to the layers: read and checked, then embedded."""
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from ..configuration_dft import DFTConfig
+from ..engine.batch_fields import BatchFields
+from ..engine.inputs import MAX_VALUES, check_not_empty, check_slots, read_dims, read_mask
+from ..engine.layout import Layout
+from ..engine.widths import policy_widths
+from .signal_tokens import SignalTokens, read_signal_tokens
+
+
+class SignalBatch:
+    """Reads a batch, given the [batch, past slots] widths of any cached tokens.
+
+    Attributes:
+        widths: [batch, slots], each token's hidden width; 0 in empty slots.
+        tokens: The checked tokens, unless the batch came as `inputs_embeds`.
+        documents: None. Only text is packed.
+    """
+
+    documents = None
+    tokens: SignalTokens | None = None
+
+    def __init__(self, config: DFTConfig, embeddings: nn.Module, given: BatchFields, past: np.ndarray) -> None:
+        fields, _ = given.fetch()
+        self._embeddings, self._embeds, past_counts = embeddings, fields.inputs_embeds, (past > 0).sum(1)
+        if fields.inputs_embeds is not None:
+            check_slots(shape := fields.inputs_embeds.shape[:2], "inputs_embeds")
+            widths = fields.slot_widths(config, shape, past.shape[1])
+            check_not_empty((widths > 0) | (past_counts > 0)[:, None])
+        elif fields.input_values is None or fields.token_dims is None:
+            raise ValueError("input_values needs token_dims. Build batches with DFTDataCollator.")
+        else:
+            check_slots(shape := fields.token_dims.shape, "token_dims")
+            dims = read_dims(fields.token_dims, shape, "token_dims", MAX_VALUES)
+            keep = read_mask(fields.attention_mask, shape, past.shape[1])
+            places = fields.token_channels, fields.token_starts, fields.token_durations
+            self.tokens = read_signal_tokens(
+                config, fields.input_values, dims, keep, *places, past_counts, fields.value_times
+            )
+            widths = policy_widths(config, torch.from_numpy(dims * self.tokens.present)).numpy()
+        self.widths = fields.final_widths(widths)
+
+    def embed(self, layout: Layout) -> Tensor:
+        """Return [tokens, hidden_size], group after group."""
+        if self._embeds is not None:
+            return layout.pack(self._embeds)
+        embedded: Tensor = self._embeddings(self.tokens)
+        if len(layout.counts) == 1:
+            return embedded
+        order = (layout.lengths.cumsum() - layout.lengths)[layout.samples] + layout.ranks
+        return embedded.index_select(0, torch.from_numpy(order).to(embedded.device))
