@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from ..configuration_dft import DFTConfig
-from ..engine.inputs import MAX_VALUES, check_not_empty, check_range, check_shape, first_sample, read_integers
+from ..engine.inputs import MAX_VALUES, check_not_empty, check_range, check_shape, first_sample, read_integers, to_host
 
 
 class HostTokens(NamedTuple):
@@ -30,8 +30,8 @@ class SignalTokens:
         samples, channels: [tokens], each token's sample and channel.
         starts, durations: [tokens], in seconds.
         present: [batch, slots], on the host: which slots hold these tokens.
-        times: [sum(dims)], how far into its token each value was observed, from 0 to 1, or NaN in a token of evenly
-            spaced samples. None if all are such tokens.
+        times: [sum(dims)], on the host: how far into its token each value was observed, from 0 to 1, or NaN in a
+            token of evenly spaced samples. None if all are such tokens.
     """
 
     values: Tensor
@@ -59,15 +59,16 @@ def read_signal_tokens(
     """Collect the tokens that `keep` marks. Without times, tokens follow one another at one step of position each."""
     device = input_values.device
     values = _used_values(input_values, dims)
-    offsets = None
+    present, offsets = (dims > 0) & keep, None
+    finite, value_times = to_host(values.isfinite().all(), value_times)
     if value_times is not None:
         if value_times.shape != input_values.shape:
             shapes = f"{list(input_values.shape)}, but has {list(value_times.shape)}"
             raise ValueError(f"value_times must have the shape of input_values, {shapes}.")
-        values, offsets, dims = _drop_unobserved(values, _used_values(value_times.detach(), dims).to(values), dims)
-    present = (dims > 0) & keep
-    if (present != (dims > 0)).any() or not values.isfinite().all():
-        values, present = _drop_missing(values, dims, present)
+        offsets = _used_values(value_times.detach(), dims).double().numpy()
+    if not finite or (present != (dims > 0)).any():
+        values, offsets, dims = _drop_missing(values, offsets, dims, present)
+        present = dims > 0
     check_not_empty(present | (past_counts > 0)[:, None])
     samples, slots = np.nonzero(present)
 
@@ -101,34 +102,24 @@ def read_signal_tokens(
         present=present,
         host=host,
     )
-    if offsets is not None:
-        offsets = offsets[torch.from_numpy(present.ravel().repeat(dims.ravel())).to(device)]
-        tokens.times = None if offsets.isnan().all() else _shares(offsets, tokens)
+    if offsets is not None and not np.isnan(offsets).all():
+        tokens.times = torch.from_numpy(_shares(offsets, dims[present], host))
     return tokens
 
 
-def _drop_unobserved(values: Tensor, offsets: Tensor, dims: np.ndarray) -> tuple[Tensor, Tensor, np.ndarray]:
-    """Leave out each NaN that has a time, since it must not count as an observation."""
-    lost = values.isnan() & ~offsets.isnan()
-    if not lost.any():
-        return values, offsets, dims
-    slots = np.arange(dims.size).repeat(dims.ravel())[lost.cpu().numpy()]
-    return values[~lost], offsets[~lost], dims - np.bincount(slots, minlength=dims.size).reshape(dims.shape)
-
-
-def _shares(offsets: Tensor, tokens: SignalTokens) -> Tensor:
+def _shares(offsets: np.ndarray, dims: np.ndarray, host: HostTokens) -> np.ndarray:
     """Turn seconds after a token's start into shares of its duration."""
-    token = torch.repeat_interleave(tokens.dims).to(offsets.device)
-    shares = offsets / tokens.durations[token]
+    token = np.arange(len(dims)).repeat(dims)
+    shares = offsets / host.durations[token]
     # The margin covers a duration's rounding, even to bfloat16.
     bad = (shares < 0) | (shares > 1.01)
-    bad[1:] |= (token.diff() == 0) & ((shares.diff() < 0) | (shares[1:].isnan() != shares[:-1].isnan()))
+    bad[1:] |= (token[1:] == token[:-1]) & ((shares[1:] < shares[:-1]) | np.diff(np.isnan(shares)))
     if bad.any():
         raise ValueError(
-            f"value_times of sample {int(tokens.samples[token[bad][0]])} must run from 0 to the token's duration and "
+            f"value_times of sample {host.samples[token[bad.argmax()]]} must run from 0 to the token's duration and "
             "never fall within a token, or be NaN throughout it."
         )
-    return shares.clamp(max=1)
+    return np.minimum(shares, 1)
 
 
 def _used_values(input_values: Tensor, dims: np.ndarray) -> Tensor:
@@ -149,19 +140,24 @@ def _used_values(input_values: Tensor, dims: np.ndarray) -> Tensor:
     return values.to(torch.promote_types(values.dtype, torch.float32))
 
 
-def _drop_missing(values: Tensor, dims: np.ndarray, present: np.ndarray) -> tuple[Tensor, np.ndarray]:
-    """Replace NaN by the mean of its token's other values, and drop the tokens that are masked or all NaN."""
-    slot = torch.repeat_interleave(torch.from_numpy(dims.ravel())).to(values.device)
+def _drop_missing(
+    values: Tensor, offsets: np.ndarray | None, dims: np.ndarray, present: np.ndarray
+) -> tuple[Tensor, np.ndarray | None, np.ndarray]:
+    """Return the values, offsets and dims that are left without the tokens that are masked or all NaN.
 
-    def per_slot(terms: Tensor) -> Tensor:
-        return values.new_zeros(dims.size).index_add(0, slot, terms.to(values.dtype))
-
-    infinite = per_slot(values.isinf()).cpu().numpy().reshape(dims.shape) > 0
-    if (sample := first_sample(infinite & present)) is not None:
-        raise ValueError(f"input_values of sample {sample} holds an infinite value. Use NaN for a missing one.")
+    NaN among samples becomes the mean of its token's other values. NaN with a time is no observation, and is left out.
+    """
+    slots = np.arange(dims.size).repeat(dims.ravel())
     observed = values.isfinite()
-    counts = per_slot(observed)
-    known = torch.where(observed, values, 0)
-    filled = torch.where(observed, known, (per_slot(known) / counts.clamp(min=1))[slot])
-    present = present & (counts.cpu().numpy().reshape(dims.shape) > 0)
-    return filled[torch.from_numpy(present.ravel()).to(values.device)[slot]], present
+    known, infinite = (flags.numpy() for flags in to_host(observed, values.isinf()))
+    if (infinite := infinite & present.ravel()[slots]).any():
+        sample = slots[infinite.argmax()] // dims.shape[1]
+        raise ValueError(f"input_values of sample {sample} holds an infinite value. Use NaN for a missing one.")
+    counts = np.bincount(slots[known], minlength=dims.size)
+    kept = (present.ravel() & (counts > 0))[slots] & (True if offsets is None else known | np.isnan(offsets))
+
+    slot, rows = (torch.from_numpy(index).to(values.device) for index in (slots, np.flatnonzero(kept)))
+    values = torch.where(observed, values, 0)
+    means = values.new_zeros(dims.size).index_add(0, slot, values) / torch.from_numpy(counts.clip(min=1)).to(values)
+    left = np.bincount(slots[kept], minlength=dims.size).reshape(dims.shape)
+    return torch.where(observed, values, means[slot])[rows], None if offsets is None else offsets[kept], left
