@@ -85,6 +85,8 @@ class DFTConfig(CarriesCode, PreTrainedConfig):
         window_seconds: The extractor's window lengths, if each is to have embedding weights of its own.
         nominal_output_dim: How many values a head writes for a token, before they are projected to its output dim.
         quantiles: The levels that `DFTForPrediction` forecasts.
+        season_tokens: Each token is one season, `time_scale` long, of a single series. `DFTForPrediction` then writes
+            any season or gap from the others, with curves of `nominal_input_dim` values.
         time_scale: The seconds that count as one step of position.
         embedding_norm: Normalise text embeddings, as BERT does.
         token_types_are_words: Look `token_type_ids` up among the words, as GPT-2 does.
@@ -141,6 +143,7 @@ class DFTConfig(CarriesCode, PreTrainedConfig):
     nominal_output_dim: int = 32
     quantiles: list[float] = dataclasses.field(default_factory=lambda: [0.1, 0.5, 0.9])
     stretch_context: int | None = None
+    season_tokens: bool = False
 
     vocab_size: int | None = None
     max_position_embeddings: int = 512
@@ -265,6 +268,8 @@ class DFTConfig(CarriesCode, PreTrainedConfig):
             )
         if self.sliding_window is not None and (self.is_decoder or self.is_encoder_decoder):
             raise ValueError("sliding_window is for a model that is only an encoder.")
+        if self.season_tokens and (self.is_decoder or self.vocab_size is not None or self.num_channels > 1):
+            raise ValueError("season_tokens needs an encoder of one signal: num_channels=1, no vocab_size, no decoder.")
         if self.add_cross_attention and not self.is_decoder:
             raise ValueError("add_cross_attention needs is_decoder=True.")
 

@@ -11,6 +11,7 @@ from transformers.utils.generic import can_return_tuple
 from .blocks.layer import DFTLayer
 from .blocks.norms import NORMS
 from .configuration_dft import DFTConfig
+from .embeddings.seasons.season_embedding import SeasonEmbedding
 from .embeddings.signal_batch import SignalBatch
 from .embeddings.signal_embedding import SignalEmbedding
 from .embeddings.text_batch import TextBatch
@@ -47,7 +48,8 @@ class DFTModel(DFTPreTrainedModel):
 
     def __init__(self, config: DFTConfig, add_pooling_layer: bool = True) -> None:
         super().__init__(config)
-        self.embeddings = SignalEmbedding(config) if config.vocab_size is None else TextEmbedding(config)
+        signals = SeasonEmbedding if config.season_tokens else SignalEmbedding
+        self.embeddings = signals(config) if config.vocab_size is None else TextEmbedding(config)
         self.layers = nn.ModuleList(DFTLayer(config, index) for index in range(config.num_hidden_layers))
         self.norm = NORMS[config.norm_scope](config) if config.norm_position == "before" else None
         pooled = config.use_pooler and add_pooling_layer

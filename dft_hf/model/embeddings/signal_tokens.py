@@ -32,6 +32,7 @@ class SignalTokens:
         present: [batch, slots], on the host: which slots hold these tokens.
         times: [sum(dims)], on the host: how far into its token each value was observed, from 0 to 1, or NaN in a
             token of evenly spaced samples. None if all are such tokens.
+        known: [sum(dims)], False where a value stands in for NaN; None if none does.
     """
 
     values: Tensor
@@ -43,6 +44,7 @@ class SignalTokens:
     present: np.ndarray
     host: HostTokens
     times: Tensor | None = None
+    known: Tensor | None = None
 
 
 def read_signal_tokens(
@@ -59,7 +61,7 @@ def read_signal_tokens(
     """Collect the tokens that `keep` marks. Without times, tokens follow one another at one step of position each."""
     device = input_values.device
     values = _used_values(input_values, dims)
-    present, offsets = (dims > 0) & keep, None
+    present, offsets, known = (dims > 0) & keep, None, None
     finite, value_times = to_host(values.isfinite().all(), value_times)
     if value_times is not None:
         if value_times.shape != input_values.shape:
@@ -67,7 +69,7 @@ def read_signal_tokens(
             raise ValueError(f"value_times must have the shape of input_values, {shapes}.")
         offsets = _used_values(value_times.detach(), dims).double().numpy()
     if not finite or (present != (dims > 0)).any():
-        values, offsets, dims = _drop_missing(values, offsets, dims, present)
+        values, known, offsets, dims = _drop_missing(values, offsets, dims, present)
         present = dims > 0
     check_not_empty(present | (past_counts > 0)[:, None])
     samples, slots = np.nonzero(present)
@@ -101,6 +103,7 @@ def read_signal_tokens(
         durations=torch.from_numpy(host.durations).to(values),
         present=present,
         host=host,
+        known=known,
     )
     if offsets is not None and not np.isnan(offsets).all():
         tokens.times = torch.from_numpy(_shares(offsets, dims[present], host))
@@ -142,8 +145,8 @@ def _used_values(input_values: Tensor, dims: np.ndarray) -> Tensor:
 
 def _drop_missing(
     values: Tensor, offsets: np.ndarray | None, dims: np.ndarray, present: np.ndarray
-) -> tuple[Tensor, np.ndarray | None, np.ndarray]:
-    """Return the values, offsets and dims that are left without the tokens that are masked or all NaN.
+) -> tuple[Tensor, Tensor, np.ndarray | None, np.ndarray]:
+    """Return the values, which of them are known, the offsets and the dims, without tokens that are masked or all NaN.
 
     NaN among samples becomes the mean of its token's other values. NaN with a time is no observation, and is left out.
     """
@@ -160,4 +163,5 @@ def _drop_missing(
     values = torch.where(observed, values, 0)
     means = values.new_zeros(dims.size).index_add(0, slot, values) / torch.from_numpy(counts.clip(min=1)).to(values)
     left = np.bincount(slots[kept], minlength=dims.size).reshape(dims.shape)
-    return torch.where(observed, values, means[slot])[rows], None if offsets is None else offsets[kept], left
+    filled = torch.where(observed, values, means[slot])
+    return filled[rows], observed[rows], None if offsets is None else offsets[kept], left

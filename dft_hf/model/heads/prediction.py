@@ -10,6 +10,10 @@ from transformers.utils.generic import can_return_tuple
 
 from ..configuration_dft import DFTConfig
 from .signal_writing.query_model import DFTQueryModel
+from .signal_writing.writing_request import read_writing_request
+
+# Past this many of a series' usual changes, the loss of a season grows only slowly.
+_OUTLIER = 20
 
 
 @dataclass
@@ -18,8 +22,10 @@ class DFTPredictionOutput(ModelOutput):
 
     Attributes:
         loss: The mean over labelled tokens of the mean's squared distance to the target, plus the quantiles' pinball
-            loss, integrated over the token in the same way.
-        mean_predictions: [batch, values], each sample's output tokens end to end, then zeros.
+            loss, integrated over the token in the same way. With `season_tokens` it is the pinball loss alone, in units
+            of the series' own changes, and it weighs near seasons most.
+        mean_predictions: [batch, values], each sample's output tokens end to end, then zeros. With `season_tokens`
+            it is the mean of the quantiles.
         quantile_predictions: [batch, values, quantiles], for `config.quantiles`. They never cross.
         output_dims: [batch, tokens], each output token's dim; 0 where there is none.
     """
@@ -71,21 +77,32 @@ class DFTForPrediction(DFTQueryModel):
                 "DFTFeatureExtractor.prepare_forecast, or call DFTFeatureExtractor.forecast."
             )
         places = (token_channels, token_starts, token_durations)
-        curves, outputs, encoded = self._write(
-            input_values, token_dims, places, hidden_dims, attention_mask, output_dims, **kwargs
-        )
-        # Projection averages, so quantiles that are in order here are in order at every rate.
-        values = outputs.resize(torch.cat([curves[:, :1], curves[:, 1:].sort(dim=1).values], dim=1))
+        request = read_writing_request(self.config, input_values, token_dims, places, attention_mask, output_dims)
+        outputs = request.outputs
+        if self.config.season_tokens:
+            quantiles, scales, encoded = self._write_seasons(request, hidden_dims=hidden_dims, **kwargs)
+            values = torch.cat([quantiles.mean(1, keepdim=True), quantiles], dim=1)
+        else:
+            curves, encoded = self._write_windows(request, hidden_dims=hidden_dims, **kwargs)
+            # Projection averages, so quantiles that are in order here are in order at every rate.
+            values = outputs.resize(torch.cat([curves[:, :1], curves[:, 1:].sort(dim=1).values], dim=1))
+
+        def cost(errors: Tensor) -> Tensor:
+            if self.config.season_tokens:
+                return _OUTLIER * (self._pinball(errors[:, 1:] / scales) / _OUTLIER).asinh()
+            return errors[:, 0].square() + self._pinball(errors[:, 1:])
+
+        padded = outputs.pad(values)
         return DFTPredictionOutput(
-            loss=outputs.loss(self._cost, values, label_values, labels, num_items_in_batch),
-            mean_predictions=values[..., 0],
-            quantile_predictions=values[..., 1:],
-            output_dims=outputs.dims,
+            loss=outputs.loss(cost, values, label_values, labels, num_items_in_batch),
+            mean_predictions=padded[..., 0],
+            quantile_predictions=padded[..., 1:],
+            output_dims=torch.from_numpy(outputs.dims).to(padded.device),
             hidden_states=encoded.hidden_states,
             attentions=encoded.attentions,
         )
 
-    def _cost(self, errors: Tensor) -> Tensor:
-        levels, misses = errors.new_tensor(self.config.quantiles), errors[:, 1:]
+    def _pinball(self, misses: Tensor) -> Tensor:
+        levels = misses.new_tensor(self.config.quantiles)
         # Doubled, the pinball loss of the median is the absolute error.
-        return errors[:, 0].square() + 2 * torch.maximum(levels * misses, (levels - 1) * misses).mean(1)
+        return 2 * torch.maximum(levels * misses, (levels - 1) * misses).mean(1)

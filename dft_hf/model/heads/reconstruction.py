@@ -3,12 +3,14 @@
 from dataclasses import dataclass
 from typing import Any
 
+import torch
 from torch import Tensor
 from transformers.utils import ModelOutput
 from transformers.utils.generic import can_return_tuple
 
 from ..configuration_dft import DFTConfig
 from .signal_writing.query_model import DFTQueryModel
+from .signal_writing.writing_request import read_writing_request
 
 
 @dataclass
@@ -63,14 +65,14 @@ class DFTForReconstruction(DFTQueryModel):
             labels: [batch, tokens], -100 for a token that is not scored. The collator derives it from `label_values`.
         """
         places = (token_channels, token_starts, token_durations)
-        curves, outputs, encoded = self._write(
-            input_values, token_dims, places, hidden_dims, attention_mask, output_dims, **kwargs
-        )
+        request = read_writing_request(self.config, input_values, token_dims, places, attention_mask, output_dims)
+        curves, encoded = self._write_windows(request, hidden_dims=hidden_dims, **kwargs)
+        outputs = request.outputs
         values = outputs.resize(curves)
         return DFTReconstructionOutput(
             loss=outputs.loss(lambda errors: errors[:, 0].square(), values, label_values, labels, num_items_in_batch),
-            output_values=values[..., 0],
-            output_dims=outputs.dims,
+            output_values=outputs.pad(values)[..., 0],
+            output_dims=torch.from_numpy(outputs.dims).to(values.device),
             hidden_states=encoded.hidden_states,
             attentions=encoded.attentions,
         )

@@ -18,7 +18,7 @@ class OutputTokens:
         dims: [batch, slots], the dim of each slot's output; 0 where none is wanted.
     """
 
-    def __init__(self, dims: np.ndarray, device: torch.device) -> None:
+    def __init__(self, dims: np.ndarray) -> None:
         totals = dims.sum(1)
         if (sample := first_sample(totals > MAX_VALUES)) is not None:
             raise ValueError(
@@ -26,15 +26,19 @@ class OutputTokens:
             )
         if not totals.any():
             raise ValueError("output_dims asks for no output: every entry is 0.")
-        self.dims = torch.from_numpy(dims).to(device)
-        self.wanted = self.dims > 0
-        self.filled = torch.from_numpy(np.arange(totals.max()) < totals[:, None]).to(device)
+        self.dims = dims
+        self.filled = np.arange(totals.max()) < totals[:, None]
 
     def resize(self, nominal: Tensor) -> Tensor:
-        """Project [wanted tokens, series, nominal dim] to [batch, values, series], zero in the unused tail."""
-        dims = self.dims[self.wanted]
-        values = project_ragged(nominal.transpose(0, 1).flatten(1), torch.full_like(dims, nominal.shape[2]), dims)
-        return values.new_zeros(*self.filled.shape, len(values)).index_put((self.filled,), values.T)
+        """Project [wanted tokens, series, nominal dim] to [values, series]."""
+        dims = torch.from_numpy(self.dims[self.dims > 0])
+        return project_ragged(nominal.transpose(0, 1).flatten(1), torch.full_like(dims, nominal.shape[2]), dims).T
+
+    def pad(self, values: Tensor) -> Tensor:
+        """[values, series] to [batch, values, series], zero in the unused tail."""
+        rows = torch.from_numpy(np.flatnonzero(self.filled)).to(values.device)
+        padded = values.new_zeros(self.filled.size, values.shape[1]).index_copy(0, rows, values)
+        return padded.unflatten(0, self.filled.shape)
 
     def loss(
         self,
@@ -50,36 +54,36 @@ class OutputTokens:
         the entries of `labels`, so they mark tokens, and the targets have a field of their own.
 
         Args:
-            cost: From [values, series], target minus output, to [values].
-            outputs: What `resize` returned.
+            cost: From [values, series], target minus output, to [values]. No error costs nothing.
+            outputs: [values, series].
         """
         if label_values is None:
             if labels is not None:
                 raise ValueError("labels only marks the tokens that are scored. Pass their targets as label_values.")
             return None
-        targets = self._targets(label_values).to(outputs.dtype)
-        dims = self.dims.flatten()
-        slot = torch.repeat_interleave(dims)
-        known = ~targets.isnan()
+        targets, dims = self._targets(label_values), self.dims.ravel()
+        slot = np.arange(len(dims)).repeat(dims)
+        known = ~np.isnan(targets)
         if labels is None:
-            count = slot[known].unique().numel()
+            count = len(np.unique(slot[known]))
         else:
             check_shape(labels, self.dims.shape, "labels")
-            scored = labels.to(dims.device) != NO_TOKEN
-            if (sample := first_sample((scored & ~self.wanted).cpu().numpy())) is not None:
+            scored = labels.cpu().numpy() != NO_TOKEN
+            if (sample := first_sample(scored & (self.dims == 0))) is not None:
                 raise ValueError(f"labels of sample {sample} marks a token that has no output. Use -100 there.")
-            known, count = known & scored.flatten()[slot], int(scored.sum())
-        costs = cost(targets[known, None] - outputs[self.filled][known])
-        return average((costs / dims[slot[known]]).sum(), count, num_items_in_batch)
+            known, count = known & scored.ravel()[slot], int(scored.sum())
+        goals, weights = torch.from_numpy(np.stack([np.where(known, targets, 0), known / dims[slot]])).to(outputs)
+        errors = (goals[:, None] - outputs) * (weights > 0)[:, None]
+        return average((cost(errors) * weights).sum(), count, num_items_in_batch)
 
-    def _targets(self, label_values: Tensor) -> Tensor:
+    def _targets(self, label_values: Tensor) -> np.ndarray:
         batch, size = self.filled.shape
         if label_values.ndim != 2 or len(label_values) != batch or label_values.shape[1] < size:
             raise ValueError(
                 f"label_values must have the shape [{batch}, {size}], a target or NaN for each output value, "
                 f"but has {list(label_values.shape)}."
             )
-        padded = label_values[:, :size].to(self.filled.device)
-        if (sample := first_sample((padded.isinf() & self.filled).cpu().numpy())) is not None:
+        padded = label_values[:, :size].detach().to("cpu", torch.float64).numpy()
+        if (sample := first_sample(np.isinf(padded) & self.filled)) is not None:
             raise ValueError(f"label_values of sample {sample} holds an infinite value. Use NaN for a missing one.")
         return padded[self.filled]

@@ -11,14 +11,17 @@ from transformers import initialization as init
 from ....ops.projection import project_ragged
 from ...configuration_dft import DFTConfig
 from ...embeddings.positions import sinusoids
-from ...embeddings.signal_tokens import SignalTokens, read_signal_tokens
-from ...engine.inputs import MAX_VALUES, check_slots, read_dims, read_mask
+from ...embeddings.seasons.season_embedding import TOLD_LAGS, describe_seasons
+from ...embeddings.seasons.season_grid import SeasonGrid
+from ...embeddings.seasons.variogram import describe_lags
+from ...embeddings.signal_tokens import SignalTokens
 from ...engine.widths import policy_widths
 from ...modeling_dft import DFTModel
 from ...outputs import DFTModelOutput
 from ...pretrained_model import DFTPreTrainedModel
 from .first_estimates import bridge, measure
-from .output_tokens import OutputTokens
+from .season_head import SeasonHead
+from .writing_request import WritingRequest
 
 
 class QueryEmbedding(nn.Module):
@@ -33,11 +36,11 @@ class QueryEmbedding(nn.Module):
 
     def forward(self, slots: SignalTokens, observed: Tensor, embedded: Tensor, hints: Tensor) -> Tensor:
         """Return [slots, hidden_size]. The `observed` slots keep `embedded`, unchanged where `hints` is zero."""
-        channels = self.channel(slots.channels)
-        starts, durations = slots.starts / self.config.time_scale, slots.durations / self.config.time_scale
+        channels = self.channel(slots.channels.to(hints.device))
+        starts, durations = (x.to(hints.device) / self.config.time_scale for x in (slots.starts, slots.durations))
         times = torch.cat([sinusoids(starts, self.config.hidden_size, starts.dtype), durations.log()[:, None]], dim=1)
         queries = channels + self.time(times.to(channels.dtype))
-        return queries.index_put((observed,), embedded.to(queries.dtype)) + self.gaps(hints.to(channels.dtype))
+        return queries.index_copy(0, observed, embedded.to(queries.dtype)) + self.gaps(hints.to(channels.dtype))
 
 
 class DFTQueryModel(DFTPreTrainedModel):
@@ -46,9 +49,11 @@ class DFTQueryModel(DFTPreTrainedModel):
     The head's unit is the spread that the slot's channel has in that sample. If the model `forecasts`, the encoder sees
     the channel in that unit too, about its level, and the head adds to that level. Otherwise the encoder sees what a
     classifier would, and the head adds to the known values, joined by straight lines.
+
+    A forecaster with `season_tokens` has a `SeasonHead` in place of that head.
     """
 
-    _no_split_modules = [*DFTPreTrainedModel._no_split_modules, "QueryEmbedding"]
+    _no_split_modules = [*DFTPreTrainedModel._no_split_modules, "QueryEmbedding", "SeasonEmbedding", "SeasonHead"]
 
     def __init__(self, config: DFTConfig, series: int, forecasts: bool) -> None:
         super().__init__(config)
@@ -56,89 +61,71 @@ class DFTQueryModel(DFTPreTrainedModel):
             raise ValueError(f"{type(self).__name__} needs a signal encoder: no vocab_size, and is_decoder=False.")
         self.dft = DFTModel(config)
         self.forecasts = forecasts
-        self.queries = QueryEmbedding(config, hints=config.nominal_output_dim * (1 if forecasts else 2))
-        self.head = nn.Linear(config.hidden_size, series * config.nominal_output_dim)
+        if forecasts and config.season_tokens:
+            self.season_head = SeasonHead(config)
+        else:
+            self.queries = QueryEmbedding(config, hints=config.nominal_output_dim * (1 if forecasts else 2))
+            self.head = nn.Linear(config.hidden_size, series * config.nominal_output_dim)
         self.post_init()
 
     @torch.no_grad()
     def _init_weights(self, module: nn.Module) -> None:
         super()._init_weights(module)
-        if module is self.head:
+        if module is getattr(self, "head", None):
             # Curves start flat. Detail finer than the targets gets no gradient, and would otherwise stay random.
             dim = self.config.nominal_output_dim
-            init.copy_(module.weight, module.weight[::dim].repeat_interleave(dim, dim=0))
+            init.copy_(self.head.weight, self.head.weight[::dim].repeat_interleave(dim, dim=0))
 
-    def _write(
-        self,
-        input_values: Tensor | None,
-        token_dims: Tensor | None,
-        places: tuple[Tensor | None, Tensor | None, Tensor | None],
-        hidden_dims: Tensor | None,
-        attention_mask: Tensor | None,
-        output_dims: Tensor | None,
-        **kwargs: Any,
-    ) -> tuple[Tensor, OutputTokens, DFTModelOutput]:
-        """Return [wanted tokens, series, nominal output dim], their layout, and the encoder's output.
-
-        Args:
-            places: The tokens' channels, starts and durations.
-        """
-        config, size = self.config, self.config.nominal_output_dim
-        if not isinstance(input_values, Tensor) or not isinstance(token_dims, Tensor):
-            raise ValueError("The model takes tensors input_values and token_dims. Build batches with DFTDataCollator.")
-        check_slots(token_dims.shape, "token_dims")
-        dims = read_dims(token_dims, token_dims.shape, "token_dims", MAX_VALUES)
-        given = (dims > 0) & read_mask(attention_mask, dims.shape, 0)
-        wanted = dims * given if output_dims is None else read_dims(output_dims, dims.shape, "output_dims", MAX_VALUES)
-
-        channels, starts, durations = places
-        if starts is None:
-            # A token that is all NaN keeps its turn, so that the tokens after a gap keep their times.
-            starts = torch.from_numpy(((given | (wanted > 0)).cumsum(1) - 1.0) * config.time_scale)
-
-        def read(values: Tensor, dims: np.ndarray, keep: np.ndarray) -> SignalTokens:
-            return read_signal_tokens(config, values, dims, keep, channels, starts, durations, np.zeros(len(dims)))
-
-        tokens = read(input_values, dims, given)
-        used = tokens.present | (wanted > 0)
-        slots = read(tokens.values.new_zeros(dims.shape), used.astype(np.int64), used)
-        level, spread, standardised = measure(tokens, len(dims), config.num_channels)
+    def _write_windows(self, request: WritingRequest, **options: Any) -> tuple[Tensor, DFTModelOutput]:
+        """Return [wanted tokens, series, nominal output dim], and the encoder's output."""
+        config, size, tokens = self.config, self.config.nominal_output_dim, request.tokens
+        slots, used, device = request.slots, request.slots.present, tokens.values.device
+        level, spread, standardised = measure(tokens, len(used), config.num_channels)
         groups = slots.samples * config.num_channels + slots.channels
-        observed = torch.from_numpy(tokens.present[used]).to(groups.device)
+        observed = torch.from_numpy(np.flatnonzero(tokens.present[used])).to(device)
 
         def to_cells(values: Tensor) -> Tensor:
             cells = project_ragged(values, tokens.dims, size).view(-1, size)
-            return cells.new_zeros(len(groups), size).index_put((observed,), cells)
+            return cells.new_zeros(len(groups), size).index_copy(0, observed, cells)
 
-        flags = torch.ones_like(standardised)
-        if (gaps := input_values.isnan()).any():
-            flags = read((~gaps).to(level.dtype), dims, tokens.present).values
-        hints = missing = to_cells(1 - flags) + ~observed[:, None]
+        flags = torch.ones_like(standardised) if tokens.known is None else tokens.known.to(standardised)
+        hints = missing = to_cells(1 - flags) + torch.from_numpy(~tokens.present[used]).to(device)[:, None]
         if not self.forecasts:
             known = to_cells(flags)
             line = bridge(to_cells(standardised * flags) / torch.where(known > 0, known, 1), known > 0, slots, groups)
             hints = torch.cat([missing, missing * line], dim=1)
 
         embedded = self.dft.embeddings(replace(tokens, values=standardised) if self.forecasts else tokens)
-        embedded = self.queries(slots, observed, embedded, hints)
-        grid = embedded.new_zeros(*dims.shape, config.hidden_size)
+        encoded = self._encode(request, self.queries(slots, observed, embedded, hints), **options)
+        states, wanted = encoded.last_hidden_state.flatten(0, 1), request.outputs.dims
+        curves = self.head(states[torch.from_numpy(np.flatnonzero(wanted)).to(states.device)])
+        curves, asked = curves.unflatten(1, (-1, size)).to(device), torch.from_numpy(np.flatnonzero(wanted[used]))
+        curves = curves if self.forecasts else curves + line[asked.to(device), None]
+        group = groups[asked, None, None].to(device)
+        return curves * spread[group] + level[group], encoded
+
+    def _write_seasons(self, request: WritingRequest, **options: Any) -> tuple[Tensor, Tensor, DFTModelOutput]:
+        """Return what `SeasonHead` does, and the encoder's output."""
+        used, wanted = request.slots.present, request.outputs.dims
+        with torch.autocast(request.tokens.values.device.type, enabled=False):
+            grid = SeasonGrid(self.config, request.tokens, request.starts, wanted > 0)
+            lags = describe_lags(grid, TOLD_LAGS + 1)
+            described = describe_seasons(grid, lags, used)
+        encoded = self._encode(request, self.dft.embeddings(None, described), **options)
+        return *self.season_head(encoded.last_hidden_state, grid, lags, used, wanted), encoded
+
+    def _encode(self, request: WritingRequest, embedded: Tensor, **options: Any) -> Any:
+        """Run the layers on [slots in use, hidden_size]."""
+        config, used = self.config, request.slots.present
+        rows = torch.from_numpy(np.flatnonzero(used)).to(embedded.device)
+        # Under autocast the residual stream stays in the weights' type.
+        grid = embedded.new_zeros(used.size, config.hidden_size, dtype=self.dtype)
         # A query's width does not follow its output dim, so that outputs at different rates agree.
-        widths = np.where(tokens.present, policy_widths(config, torch.from_numpy(dims)).numpy(), config.hidden_size)
-        encoded = self.dft(
-            inputs_embeds=grid.index_put((torch.from_numpy(used).to(grid.device),), embedded),
-            token_dims=torch.from_numpy(widths * used),
-            hidden_dims=hidden_dims,
-            **_encoder_options(kwargs),
+        widths = policy_widths(config, torch.from_numpy(request.dims)).numpy()
+        # PEFT's wrappers pass text arguments, as None, to every model.
+        given = {name: value for name, value in options.items() if value is not None}
+        return self.dft(
+            inputs_embeds=grid.index_copy(0, rows, embedded.to(grid)).unflatten(0, used.shape),
+            token_dims=torch.from_numpy(np.where(request.tokens.present, widths, config.hidden_size) * used),
+            **given | {"output_hidden_values": False, "return_dict": True},
         )
-
-        outputs = OutputTokens(wanted, encoded.last_hidden_state.device)
-        curves = self.head(encoded.last_hidden_state[outputs.wanted]).unflatten(1, (-1, size)).to(level.device)
-        asked = torch.from_numpy(wanted[used] > 0).to(level.device)
-        curves, group = curves if self.forecasts else curves + line[asked, None], groups[asked, None, None]
-        return curves * spread[group] + level[group], outputs, encoded
-
-
-def _encoder_options(kwargs: dict[str, Any]) -> dict[str, Any]:
-    # PEFT's wrappers pass text arguments, as None, to every model.
-    given = {name: value for name, value in kwargs.items() if value is not None}
-    return given | {"output_hidden_values": False, "return_dict": True}

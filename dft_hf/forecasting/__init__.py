@@ -1,0 +1,1 @@
+"""Forecasts and filled gaps from a pretrained model."""

@@ -1,0 +1,1 @@
+"""Tokens that are seasons: their first estimates, and their embedding."""

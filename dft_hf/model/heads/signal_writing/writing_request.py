@@ -1,0 +1,59 @@
+"""A batch for a head that writes signals: the tokens that are known, and the slots that are to be written."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ...configuration_dft import DFTConfig
+from ...embeddings.signal_tokens import SignalTokens, read_signal_tokens
+from ...engine.inputs import MAX_VALUES, check_slots, read_dims, read_mask
+from .output_tokens import OutputTokens
+
+
+@dataclass
+class WritingRequest:
+    """What a head is given and asked for.
+
+    Attributes:
+        tokens: The tokens that hold a value.
+        slots: Those tokens and the ones to write, without values and on the host.
+        dims, starts: [batch, slots], on the host: each input's dim, and each slot's start in seconds.
+    """
+
+    tokens: SignalTokens
+    slots: SignalTokens
+    outputs: OutputTokens
+    dims: np.ndarray
+    starts: np.ndarray
+
+
+def read_writing_request(
+    config: DFTConfig,
+    input_values: Tensor | None,
+    token_dims: Tensor | None,
+    places: tuple[Tensor | None, Tensor | None, Tensor | None],
+    attention_mask: Tensor | None,
+    output_dims: Tensor | None,
+) -> WritingRequest:
+    """Check a batch. `places` are its channels, starts and durations. Without `output_dims` all is written again."""
+    if not isinstance(input_values, Tensor) or not isinstance(token_dims, Tensor):
+        raise ValueError("The model takes tensors input_values and token_dims. Build batches with DFTDataCollator.")
+    check_slots(token_dims.shape, "token_dims")
+    dims = read_dims(token_dims, token_dims.shape, "token_dims", MAX_VALUES)
+    given = (dims > 0) & read_mask(attention_mask, dims.shape, 0)
+    wanted = dims * given if output_dims is None else read_dims(output_dims, dims.shape, "output_dims", MAX_VALUES)
+
+    channels, starts, durations = (None if field is None else field.detach().cpu() for field in places)
+    if starts is None:
+        # A token that is all NaN keeps its turn, so that the tokens after a gap keep their times.
+        starts = torch.from_numpy(((given | (wanted > 0)).cumsum(1) - 1.0) * config.time_scale)
+
+    def read(values: Tensor, dims: np.ndarray, keep: np.ndarray) -> SignalTokens:
+        return read_signal_tokens(config, values, dims, keep, channels, starts, durations, np.zeros(len(dims)))
+
+    tokens = read(input_values, dims, given)
+    used = tokens.present | (wanted > 0)
+    slots = read(torch.zeros(dims.shape, dtype=tokens.values.dtype, device="cpu"), used.astype(np.int64), used)
+    return WritingRequest(tokens, slots, OutputTokens(wanted), dims, starts.double().numpy())
