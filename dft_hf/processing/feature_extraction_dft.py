@@ -54,6 +54,8 @@ class DFTFeatureExtractor(StretchMethods, GapMethods, ForecastMethods, SavedSett
             `mean` and `std` apply, so that outliers and skew do no harm. `fit` sets them for irregular channels.
         stretch_seconds: The usual length of what a labeller labels. With it, tokens are grouped into stretches.
         around_events: A labeller's stretch lies around each boundary, not between two.
+        past_seasons: For a model with `season_tokens`, how many windows of the past a forecast looks at. A window is a
+            season, and keeps its gaps.
 
     >>> extractor = DFTFeatureExtractor(channels=["ecg", "spo2"], window_seconds=1.0)
     >>> example = extractor({"ecg": np.zeros(500), "spo2": [97, 98]}, sampling_rate={"ecg": 250, "spo2": 1})
@@ -79,6 +81,7 @@ class DFTFeatureExtractor(StretchMethods, GapMethods, ForecastMethods, SavedSett
         channel_quantiles: Sequence[Sequence[float] | None] | None = None,
         stretch_seconds: float | None = None,
         around_events: bool = False,
+        past_seasons: int | None = None,
         **kwargs: Any,
     ) -> None:
         super().__init__(**kwargs)
@@ -103,6 +106,9 @@ class DFTFeatureExtractor(StretchMethods, GapMethods, ForecastMethods, SavedSett
         self.channel_quantiles = self._optional(channel_quantiles, "channel_quantiles", "rising values", read_quantiles)
         self.stretch_seconds = None if stretch_seconds is None else read_seconds(stretch_seconds, "stretch_seconds")
         self.around_events = bool(around_events)
+        if past_seasons is not None and not (isinstance(past_seasons, int) and past_seasons > 0 and len(names) == 1):
+            raise ValueError(f"past_seasons must be a positive whole number, for one channel, but is {past_seasons!r}.")
+        self.past_seasons = past_seasons
 
     def __call__(
         self,

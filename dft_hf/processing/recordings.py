@@ -21,7 +21,9 @@ class ExtractorSteps:
     """The parts of `DFTFeatureExtractor` that its methods for gaps and forecasts build on."""
 
     channels: list[str]
+    channel_quantiles: list[Any] | None
     segment_seconds: float | None
+    past_seasons: int | None
     _read_with_rates: Callable[..., tuple[dict[int, np.ndarray], dict[int, float]]]
     _unit_factors: Callable[..., dict[int, float]]
     _lengths: Callable[..., tuple[float, ...]]

@@ -10,7 +10,7 @@ from ..model.code_saving import CarriesCode, save_extractor_code
 # The newest format that this release reads.
 FORMAT_VERSION = 2
 # The settings that format 1 lacks. Each is off when it is None or False, and is then not saved.
-_FORMAT_2_SETTINGS = ("channel_units", "channel_quantiles", "stretch_seconds", "around_events")
+_FORMAT_2_SETTINGS = ("channel_units", "channel_quantiles", "stretch_seconds", "around_events", "past_seasons")
 
 _AUTO_MAP = {"AutoFeatureExtractor": "feature_extraction_dft.DFTFeatureExtractor"}
 

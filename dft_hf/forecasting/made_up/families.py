@@ -40,7 +40,9 @@ def business(dice: Dice, season: int, now: int) -> np.ndarray:
     return np.exp(ripple.clip(-4, 4)) * (np.exp(level) if link == "product" else np.logaddexp(0, 4 + 4 * level))
 
 
-def _business_level(dice: Dice, year: float, now: int, unrest: float, loudness: np.ndarray, compounds: bool) -> np.ndarray:
+def _business_level(
+    dice: Dice, year: float, now: int, unrest: float, loudness: np.ndarray, compounds: bool
+) -> np.ndarray:
     rng, length = dice.rng, dice.length
 
     def growth() -> float:

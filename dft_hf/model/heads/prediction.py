@@ -9,6 +9,7 @@ from transformers.utils import ModelOutput
 from transformers.utils.generic import can_return_tuple
 
 from ..configuration_dft import DFTConfig
+from ..engine.inputs import host_by_default
 from .signal_writing.query_model import DFTQueryModel
 from .signal_writing.writing_request import read_writing_request
 
@@ -48,6 +49,7 @@ class DFTForPrediction(DFTQueryModel):
         config.check()
         super().__init__(config, series=1 + len(config.quantiles), forecasts=True)
 
+    @host_by_default
     @can_return_tuple
     def forward(
         self,
@@ -77,7 +79,9 @@ class DFTForPrediction(DFTQueryModel):
                 "DFTFeatureExtractor.prepare_forecast, or call DFTFeatureExtractor.forecast."
             )
         places = (token_channels, token_starts, token_durations)
-        request = read_writing_request(self.config, input_values, token_dims, places, attention_mask, output_dims)
+        request = read_writing_request(
+            self.config, input_values, token_dims, places, attention_mask, output_dims, (label_values, labels)
+        )
         outputs = request.outputs
         if self.config.season_tokens:
             quantiles, scales, encoded = self._write_seasons(request, hidden_dims=hidden_dims, **kwargs)
@@ -92,9 +96,9 @@ class DFTForPrediction(DFTQueryModel):
                 return _OUTLIER * (self._pinball(errors[:, 1:] / scales) / _OUTLIER).asinh()
             return errors[:, 0].square() + self._pinball(errors[:, 1:])
 
-        padded = outputs.pad(values)
+        padded = self._pad(request, values, input_values)
         return DFTPredictionOutput(
-            loss=outputs.loss(cost, values, label_values, labels, num_items_in_batch),
+            loss=outputs.loss(cost, values, request.label_values, request.labels, num_items_in_batch),
             mean_predictions=padded[..., 0],
             quantile_predictions=padded[..., 1:],
             output_dims=torch.from_numpy(outputs.dims).to(padded.device),

@@ -9,6 +9,7 @@ from transformers.utils import ModelOutput
 from transformers.utils.generic import can_return_tuple
 
 from ..configuration_dft import DFTConfig
+from ..engine.inputs import host_by_default
 from .signal_writing.query_model import DFTQueryModel
 from .signal_writing.writing_request import read_writing_request
 
@@ -40,6 +41,7 @@ class DFTForReconstruction(DFTQueryModel):
     def __init__(self, config: DFTConfig) -> None:
         super().__init__(config, series=1, forecasts=False)
 
+    @host_by_default
     @can_return_tuple
     def forward(
         self,
@@ -65,13 +67,17 @@ class DFTForReconstruction(DFTQueryModel):
             labels: [batch, tokens], -100 for a token that is not scored. The collator derives it from `label_values`.
         """
         places = (token_channels, token_starts, token_durations)
-        request = read_writing_request(self.config, input_values, token_dims, places, attention_mask, output_dims)
+        request = read_writing_request(
+            self.config, input_values, token_dims, places, attention_mask, output_dims, (label_values, labels)
+        )
         curves, encoded = self._write_windows(request, hidden_dims=hidden_dims, **kwargs)
         outputs = request.outputs
         values = outputs.resize(curves)
         return DFTReconstructionOutput(
-            loss=outputs.loss(lambda errors: errors[:, 0].square(), values, label_values, labels, num_items_in_batch),
-            output_values=outputs.pad(values)[..., 0],
+            loss=outputs.loss(
+                lambda errors: errors[:, 0].square(), values, request.label_values, request.labels, num_items_in_batch
+            ),
+            output_values=self._pad(request, values, input_values)[..., 0],
             output_dims=torch.from_numpy(outputs.dims).to(values.device),
             hidden_states=encoded.hidden_states,
             attentions=encoded.attentions,

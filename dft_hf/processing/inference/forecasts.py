@@ -17,6 +17,7 @@ from ..recordings import (
     read_rate,
     read_seconds,
 )
+from ..seasons import season_edges, season_example, take_or_nan
 from ..windows import Windows, count_windows, first_samples, plan_windows
 from .batched_runs import run
 
@@ -47,7 +48,7 @@ class ForecastMethods(ExtractorSteps):
     """The methods of `DFTFeatureExtractor` that serve `DFTForPrediction`."""
 
     def prepare_forecast(
-        self, past: Any, sampling_rate: Rates, future: Any, output_rate: Rates | None = None
+        self, past: Any, sampling_rate: Rates | None, future: Any, output_rate: Rates | None = None
     ) -> Example:
         """Return an example that trains `DFTForPrediction` to write `future`, which starts where `past` ends.
 
@@ -70,7 +71,7 @@ class ForecastMethods(ExtractorSteps):
         self,
         model: Any,
         recording: Any,
-        sampling_rate: Rates | Sequence[Rates],
+        sampling_rate: Rates | Sequence[Rates] | None,
         horizon_seconds: float,
         output_rate: Rates | None = None,
         channels: Sequence[str] | None = None,
@@ -79,6 +80,7 @@ class ForecastMethods(ExtractorSteps):
 
         Args:
             recording: The past, or a list of them.
+            sampling_rate: None for a `Recording`, or a frame with times.
             output_rate: In hertz: one rate, or a rate for each channel by name. By default each channel's own.
             channels: The names of the channels to forecast. By default those that the recording has.
 
@@ -90,35 +92,75 @@ class ForecastMethods(ExtractorSteps):
         if names is not None and not (len(names) and set(names) <= set(self.channels)):
             raise ValueError(f"channels must name some of {self.channels}, but is {channels!r}.")
 
-        def examples() -> Iterator[tuple[tuple[float, dict[int, Horizon]], Example]]:
+        def examples() -> Iterator[tuple[tuple[Any, ...], Example]]:
             for past, given, sample in each_recording(recording, sampling_rate):
                 values, rates = self._read_with_rates(past, given, sample)
+                values, scales = self._in_own_units(values)
                 example, end = self._past(values, rates, sample)
+                own = _either(given, {self.channels[channel]: rate for channel, rate in rates.items()})
                 horizons = {
-                    key: plan_horizon(
-                        seconds, read_rate(_either(output_rate, given), self.channels[key], sample), window
-                    )
+                    key: plan_horizon(seconds, read_rate(_either(output_rate, own), self.channels[key], sample), window)
                     for key in (values if names is None else sorted(map(self.channels.index, names)))
                 }
-                yield (end, horizons), append_queries(example, horizons)
+                yield (end, horizons, scales, self._unit_factors(past)), append_queries(example, horizons)
 
         results: list[dict[str, Forecast]] = []
         fields = ["mean_predictions", "quantile_predictions"]
-        for (end, horizons), columns in run(model, examples(), fields, "DFTForPrediction"):
+        for (end, horizons, scales, factors), columns in run(model, examples(), fields, "DFTForPrediction"):
             written = np.column_stack(columns)
             results.append({})
             for channel, (rate, samples, windows) in horizons.items():
-                mean, *quantiles = self._to_physical(written[:samples], channel).T
+                part = written[:samples]
+                level, spread = scales.get(channel, (None, None))
+                part = self._to_physical(part, channel) if level is None else level + spread * part
+                mean, *quantiles = part.T / factors.get(channel, 1)
                 levels = dict(zip(model.config.quantiles, quantiles, strict=True))
                 results[-1][self.channels[channel]] = Forecast(end + np.arange(samples) / rate, mean, levels)
                 written = written[windows.dims.sum() :]
         return results if is_many(recording) else results[0]
 
+    def _in_own_units(
+        self, channels: dict[int, np.ndarray]
+    ) -> tuple[dict[int, np.ndarray], dict[int, tuple[float, float]]]:
+        """Rescale channels so that they span 0 to 1 once normalised, and return each one's least value and range.
+
+        In the unit of far larger series, float32 would round a small one away.
+        """
+        rescaled, scales = dict(channels), {}
+        for channel, values in channels.items():
+            if not np.isnan(values).all() and not (self.channel_quantiles and self.channel_quantiles[channel]):
+                least = float(np.nanmin(values))
+                scales[channel] = least, (extent := float(np.nanmax(values)) - least)
+                rescaled[channel] = self._to_physical((values.astype(np.float64) - least) / (extent or 1), channel)
+        return rescaled, scales
+
     def _past(self, channels: dict[int, np.ndarray], rates: dict[int, float], sample: str) -> tuple[Example, float]:
         """Return the tokens before a forecast, and when it starts."""
         ends = {channel: len(values) / rates[channel] for channel, values in channels.items()}
+        if self.past_seasons:
+            check_has_values(channels.values(), sample)
+            return self._seasons_before(channels[0], rates[0], self.past_seasons, sample), ends[0]
         reverse = self._tokenize({channel: values[::-1] for channel, values in channels.items()}, rates, sample)
         return unreverse(reverse, ends), max(ends.values())
+
+    def _seasons_before(self, values: np.ndarray, rate: float, most: int, sample: str) -> Example:
+        """Return the latest seasons. The oldest starts with NaN if the past does not fill it."""
+        window = min(self._lengths())
+        if (dim := rate * window) < 1 - 1e-9:
+            raise ValueError(f"A season must hold a value, but at {rate:g} Hz a window of {window:g} s holds {dim:g}.")
+        edges = season_edges(len(values), dim, min(most, math.ceil(len(values) / dim)), 0)
+        check_size(0, edges[-1] - edges[0], sample.capitalize())
+        latest, dims = self._normalise([take_or_nan(values, edges[0], edges[-1])], [0], sample)[0], np.diff(edges)
+        check_has_values([latest], f"the end of {sample}")
+        example = season_example(latest, dims, np.zeros_like(dims))
+        starts = (example["token_starts"] - len(dims)) * window
+        return {
+            "input_values": example["input_values"],
+            "token_dims": example["token_dims"],
+            "token_channels": np.zeros(len(starts), dtype=np.int64),
+            "token_starts": starts,
+            "token_durations": np.full_like(starts, window),
+        }
 
 
 def _either(output_rate: Any, sampling_rate: Any) -> Any:

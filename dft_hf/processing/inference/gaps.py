@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ..recordings import ONE, Example, ExtractorSteps, Rates, check_has_values, has_channels, read_seconds
+from ..frames import read_time_axis
+from ..recordings import ONE, Example, ExtractorSteps, Rates, check_has_values, has_channels, is_whole, read_seconds
 from ..windows import first_samples, positions
 from .batched_runs import run
 
@@ -17,7 +19,7 @@ class GapMethods(ExtractorSteps):
     def prepare_masked(
         self,
         recording: Any,
-        sampling_rate: Rates,
+        sampling_rate: Rates | None = None,
         share: float = 0.25,
         span_seconds: float | None = None,
         seed: int | np.random.Generator | None = None,
@@ -44,7 +46,9 @@ class GapMethods(ExtractorSteps):
         targets = self._tokenize(hidden, rates, ONE, keep_gaps=True)["input_values"]
         return self._tokenize(shown, rates, ONE, keep_gaps=True) | {"label_values": targets}
 
-    def fill_gaps(self, model: Any, recording: Any, sampling_rate: Rates, segment_seconds: float | None = None) -> Any:
+    def fill_gaps(
+        self, model: Any, recording: Any, sampling_rate: Rates | None = None, segment_seconds: float | None = None
+    ) -> Any:
         """Return a copy of the recording in which a `DFTForReconstruction` has replaced NaN, in physical units.
 
         Args:
@@ -67,7 +71,16 @@ class GapMethods(ExtractorSteps):
                 at = part.start + positions(self._plan(part.stop - part.start, rates[channel]))
                 votes[channel].add(at, self._to_physical(written[: len(at)], channel))
                 written = written[len(at) :]
-        filled = {self.channels[channel]: each.filled() for channel, each in votes.items()}
+        factors = self._unit_factors(recording)
+        filled = {self.channels[key]: each.filled() / factors.get(key, 1) for key, each in votes.items()}
+        if is_whole(recording):
+            given = recording.channels
+            kept = {name: np.where(np.isnan(x), filled.get(name, x), x) for name, x in given.items()}
+            return replace(recording, channels=kept)
+        if (axis := read_time_axis(recording, ONE)) is not None:
+            # Each row gets its own value back, whatever the order of the rows and the holes between them.
+            rows = np.argsort(axis.order)
+            filled = {name: x[rows if axis.places is None else axis.places[rows]] for name, x in filled.items()}
         if not has_channels(recording):
             return filled[self.channels[0]]
         return {name: filled.get(name, values) for name, values in recording.items()}

@@ -43,7 +43,8 @@ class SeasonEmbedding(nn.Module):
         *features, samples = described
         cells, scalars, series = (x.to(self.output.weight.dtype) for x in features)
         inner = self.cells(cells) + self.scalars(scalars) + self.series(series).index_select(0, samples)
-        return self.dropout(self.output(nn.functional.gelu(inner)))
+        # Under autocast the residual stream still starts in the weights' type.
+        return self.dropout(self.output(nn.functional.gelu(inner)).to(cells.dtype))
 
 
 def describe_seasons(grid: SeasonGrid, lags: Tensor, used: np.ndarray) -> tuple[Tensor, ...]:

@@ -37,7 +37,7 @@ def describe_lags(grid: SeasonGrid, least: int) -> Tensor:
         padded = nn.functional.pad(terms, (1, 1))
         return padded[:, :-2] + padded[:, 2:]
 
-    dip = ratio_or_zero(beside((total * seen)) - total * beside(seen), beside(seen))
+    dip = ratio_or_zero(beside(total * seen) - total * beside(seen), beside(seen))
     evidence = (count / 2).log1p() / 3
     against_usual = ((shapes + small) / (usual + small)).log()
     features = [against_usual, (levels / grid.unit.square() + 0.02).log() / 3, dip, dip * evidence, evidence]

@@ -12,9 +12,10 @@ def measure(tokens: SignalTokens, batch: int, channels: int) -> tuple[Tensor, Te
 
     A channel with no values has the level 0 and the spread 1.
     """
-    dims = tokens.dims.to(tokens.values.device)
-    group = (tokens.samples * channels + tokens.channels).repeat_interleave(dims)
-    weights = (tokens.durations / dims).repeat_interleave(dims)
+    dims, device = tokens.dims.numpy(), tokens.values.device
+    token = torch.from_numpy(np.arange(len(dims)).repeat(dims)).to(device)
+    group = (tokens.samples * channels + tokens.channels)[token]
+    weights = (tokens.durations / tokens.dims.to(device))[token]
     seconds = weights.new_zeros(batch * channels).index_add(0, group, weights)
     weights = weights / seconds[group]
 

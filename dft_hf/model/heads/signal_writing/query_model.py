@@ -17,7 +17,7 @@ from ...embeddings.seasons.variogram import describe_lags
 from ...embeddings.signal_tokens import SignalTokens
 from ...engine.widths import policy_widths
 from ...modeling_dft import DFTModel
-from ...outputs import DFTModelOutput
+from ...outputs import DFTModelOutput, is_replica, pad_shard
 from ...pretrained_model import DFTPreTrainedModel
 from .first_estimates import bridge, measure
 from .season_head import SeasonHead
@@ -114,18 +114,25 @@ class DFTQueryModel(DFTPreTrainedModel):
         encoded = self._encode(request, self.dft.embeddings(None, described), **options)
         return *self.season_head(encoded.last_hidden_state, grid, lags, used, wanted), encoded
 
+    def _pad(self, request: WritingRequest, values: Tensor, input_values: Any) -> Tensor:
+        """[values, series] to [batch, values, series]."""
+        padded = request.outputs.pad(values)
+        if not is_replica(self):
+            return padded
+        shared = input_values if request.label_values is None else request.label_values
+        return pad_shard(padded, shared.shape[1], "Pass label_values as long as the longest output; NaN will do.")
+
     def _encode(self, request: WritingRequest, embedded: Tensor, **options: Any) -> Any:
         """Run the layers on [slots in use, hidden_size]."""
         config, used = self.config, request.slots.present
         rows = torch.from_numpy(np.flatnonzero(used)).to(embedded.device)
-        # Under autocast the residual stream stays in the weights' type.
-        grid = embedded.new_zeros(used.size, config.hidden_size, dtype=self.dtype)
+        grid = embedded.new_zeros(used.size, config.hidden_size)
         # A query's width does not follow its output dim, so that outputs at different rates agree.
         widths = policy_widths(config, torch.from_numpy(request.dims)).numpy()
         # PEFT's wrappers pass text arguments, as None, to every model.
         given = {name: value for name, value in options.items() if value is not None}
         return self.dft(
-            inputs_embeds=grid.index_copy(0, rows, embedded.to(grid)).unflatten(0, used.shape),
+            inputs_embeds=grid.index_copy(0, rows, embedded).unflatten(0, used.shape),
             token_dims=torch.from_numpy(np.where(request.tokens.present, widths, config.hidden_size) * used),
             **given | {"output_hidden_values": False, "return_dict": True},
         )

@@ -145,7 +145,9 @@ def _choose_seasons(asks: Tensor, offers: Tensor, grid: SeasonGrid, lags: Tensor
     by_lag = lags[rows[:, None], lag.long()]
     pairs = torch.cat([by_lag, torch.stack([lag.log1p(), lag / 8, (ahead > 0).to(lag), 1 - share], dim=2)], dim=2)
     scores = (asks[:, None] * offers.unflatten(2, (heads, -1))).sum(3).mT / _KEY_SIZE**0.5 + tastes @ pairs.mT
-    scores = scores + (by_lag[..., 3] - by_lag[..., 0])[:, None] + lag.new_tensor(_RECENCY)[:, None] * lag.log1p()[:, None]
+    scores = (
+        scores + (by_lag[..., 3] - by_lag[..., 0])[:, None] + lag.new_tensor(_RECENCY)[:, None] * lag.log1p()[:, None]
+    )
     # A season with gaps would explain its own known values, and so leave no residual at the gaps' edges.
     scores = scores - 8 * (lag == 0)[:, None]
     usable = torch.stack([share, share, share, grid.paired.mean(2)[rows]], dim=1)

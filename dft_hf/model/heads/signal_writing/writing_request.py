@@ -8,7 +8,7 @@ from torch import Tensor
 
 from ...configuration_dft import DFTConfig
 from ...embeddings.signal_tokens import SignalTokens, read_signal_tokens
-from ...engine.inputs import MAX_VALUES, check_slots, read_dims, read_mask
+from ...engine.inputs import MAX_VALUES, check_slots, read_dims, read_mask, to_host
 from .output_tokens import OutputTokens
 
 
@@ -20,6 +20,7 @@ class WritingRequest:
         tokens: The tokens that hold a value.
         slots: Those tokens and the ones to write, without values and on the host.
         dims, starts: [batch, slots], on the host: each input's dim, and each slot's start in seconds.
+        label_values, labels: On the host.
     """
 
     tokens: SignalTokens
@@ -27,6 +28,8 @@ class WritingRequest:
     outputs: OutputTokens
     dims: np.ndarray
     starts: np.ndarray
+    label_values: Tensor | None
+    labels: Tensor | None
 
 
 def read_writing_request(
@@ -36,16 +39,25 @@ def read_writing_request(
     places: tuple[Tensor | None, Tensor | None, Tensor | None],
     attention_mask: Tensor | None,
     output_dims: Tensor | None,
+    targets: tuple[Tensor | None, Tensor | None],
 ) -> WritingRequest:
-    """Check a batch. `places` are its channels, starts and durations. Without `output_dims` all is written again."""
+    """Check a batch. Without `output_dims`, every token is to be written again.
+
+    Args:
+        places: Its `token_channels`, `token_starts` and `token_durations`.
+        targets: Its `label_values` and `labels`.
+    """
     if not isinstance(input_values, Tensor) or not isinstance(token_dims, Tensor):
         raise ValueError("The model takes tensors input_values and token_dims. Build batches with DFTDataCollator.")
+    token_dims, attention_mask, output_dims, channels, starts, durations, label_values, labels = to_host(
+        token_dims, attention_mask, output_dims, *places, *targets
+    )
+    assert token_dims is not None
     check_slots(token_dims.shape, "token_dims")
     dims = read_dims(token_dims, token_dims.shape, "token_dims", MAX_VALUES)
     given = (dims > 0) & read_mask(attention_mask, dims.shape, 0)
     wanted = dims * given if output_dims is None else read_dims(output_dims, dims.shape, "output_dims", MAX_VALUES)
 
-    channels, starts, durations = (None if field is None else field.detach().cpu() for field in places)
     if starts is None:
         # A token that is all NaN keeps its turn, so that the tokens after a gap keep their times.
         starts = torch.from_numpy(((given | (wanted > 0)).cumsum(1) - 1.0) * config.time_scale)
@@ -56,4 +68,6 @@ def read_writing_request(
     tokens = read(input_values, dims, given)
     used = tokens.present | (wanted > 0)
     slots = read(torch.zeros(dims.shape, dtype=tokens.values.dtype, device="cpu"), used.astype(np.int64), used)
-    return WritingRequest(tokens, slots, OutputTokens(wanted), dims, starts.double().numpy())
+    return WritingRequest(
+        tokens, slots, OutputTokens(wanted), dims, starts.detach().double().numpy(), label_values, labels
+    )
