@@ -16,6 +16,16 @@ def add_reader_flags(parser: argparse.ArgumentParser) -> None:
     add("--rate", type=float, metavar="HZ", help="rate of a .ts file, or of a table without a steady time column")
     add("--time-column", metavar="NAME", help="a table's time column; 'none' takes the rows as consecutive samples")
     add("--time-unit", choices=list(SECONDS_PER_UNIT), help="unit of a time column of plain numbers")
+    add(
+        "--id-column",
+        type=_names,
+        action="extend",
+        metavar="NAME",
+        help="columns that tell a table's recordings apart; 'none' if it holds only one",
+    )
+    add("--key", action="append", metavar="NAME", help="read only this recording of a table; repeatable")
+    add("--label-column", metavar="NAME", help="a table's column of labels")
+    add("--irregular", action="store_true", help="keep the time of each value of a table, and fit no rate")
     add("--date-order", choices=DATE_ORDERS, help="how to read a date such as 01/02/2024")
     add("--decimal", choices=[".", ","], metavar="MARK", help="decimal mark: . or ,")
     add("--delimiter", type=_delimiter, metavar="CHAR", help="what parts the cells: a character, 'tab' or 'space'")

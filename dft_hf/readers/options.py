@@ -2,7 +2,7 @@
 
 import codecs
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from .recording import ReadError
@@ -29,6 +29,10 @@ class ReadOptions:
         missing: More spellings of a missing value in a table, such as "-999".
         keep_blank_rows: Count a blank row as a missing sample, in a table without a time column.
         max_megabytes: Refuse a file, or the recording it would unpack to, above this size.
+        id_column: The columns whose values tell a table's recordings apart, or "none" if it holds only one.
+        key: Read only the recordings with these names.
+        label_column: The column of a table that labels its rows. It gives the annotations.
+        irregular: Keep the time of each value of a table, even if the times have a steady rate.
     """
 
     channels: Sequence[str] | None = None
@@ -43,11 +47,21 @@ class ReadOptions:
     missing: Sequence[str] = ()
     keep_blank_rows: bool = False
     max_megabytes: float = 2000
+    id_column: Sequence[str] = ()
+    key: Sequence[str] = ()
+    label_column: str | None = None
+    irregular: bool = False
 
     def __post_init__(self) -> None:
         for name in ("channels", "missing"):
             if isinstance(value := getattr(self, name), str):
                 object.__setattr__(self, name, (value,))
+        for name in ("id_column", "key"):
+            value = getattr(self, name)
+            several = isinstance(value, Iterable) and not isinstance(value, str)
+            object.__setattr__(self, name, tuple(map(str, value if several else () if value is None else [value])))
+        if self.irregular and self.rate:
+            raise ReadError("--irregular keeps the time of each value, and --rate puts them on a grid. Give only one.")
         if self.rate is not None and not 0 < self.rate < math.inf:
             raise ReadError(f"--rate must be a positive number of samples a second, not {self.rate}.")
         if not self.max_megabytes > 0:

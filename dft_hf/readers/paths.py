@@ -10,6 +10,7 @@ from .options import ReadOptions
 from .recording import ReadError
 
 logger = logging.getLogger(__package__)
+_MOST_LOGGED = 20
 
 
 @contextmanager
@@ -31,5 +32,8 @@ def reading(path: str | os.PathLike[str], options: ReadOptions) -> Iterator[Path
 
 def log_notes(path: str | os.PathLike[str], notes: Iterable[str]) -> None:
     """Tell the user what a reader assumed. Without a logging set-up, this goes to standard error."""
-    for note in notes:
+    notes = list(notes)
+    for note in notes[:_MOST_LOGGED]:
         logger.warning("%s: %s", path, note)
+    if len(notes) > _MOST_LOGGED:
+        logger.warning("%s: %d more notes are in the recordings' `notes`.", path, len(notes) - _MOST_LOGGED)

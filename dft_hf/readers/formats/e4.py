@@ -6,10 +6,11 @@ from itertools import islice, pairwise
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from ..options import ReadOptions
 from ..recording import ReadError, Recording
-from ..tables.dates import DateParser, stamp_kind
+from ..tables.dates.stamps import parse_stamps, stamp_kind
 from ..tables.numerals import NumberParser, is_number, readings
 from ..tables.table import Row, Table, fit_row
 
@@ -86,6 +87,7 @@ def read_e4(files: dict[str, Path], options: ReadOptions) -> Recording:
     options.check_size(8 * sum(late[name] + len(values) for name, values in recording.channels.items()))
     for name in filter(late.get, late):
         recording.channels[name] = np.concatenate([np.full(late[name], np.nan), recording.channels[name]])
+    recording.start = pd.Timestamp(min(starts.values()), unit="s", tz="UTC")
     return recording
 
 
@@ -108,7 +110,7 @@ def _read_sensor(file: Path, width: int, options: ReadOptions) -> tuple[float, f
     if len(head) < 2:
         raise ReadError("An E4 file starts with a line for its start time and a line for its rate.")
     if stamp_kind(stamp := head[0][1][0]) == "both":
-        starts = DateParser(lambda: [stamp], options).parse([stamp])
+        starts = parse_stamps([stamp], options, []).seconds
     else:
         starts = _parse(head[:1], width, numbers)[0]
     rates = _parse(head[1:], width, numbers)[0]

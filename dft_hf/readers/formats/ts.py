@@ -10,9 +10,11 @@ import numpy as np
 
 from ..options import SECONDS_PER_UNIT, ReadOptions
 from ..recording import LabeledRecordings, ReadError, Recording
-from ..tables.dates import DateParser, stamp_kind
+from ..tables.dates.stamps import parse_stamps, stamp_kind
 from ..text import TextFile
-from ..timing.timeline import from_times
+from ..timing.order import TimedRows
+from ..timing.timeline import Timeline
+from ..timing.times import Times
 
 _Lines = Iterator[tuple[int, str]]
 _PAIR = re.compile(r"\(([^(),]*),([^(),]*)\)")
@@ -68,19 +70,22 @@ def _evenly_spaced(fields: dict[str, str], number: int, length: int | None, opti
 
 def _stamped(fields: dict[str, str], number: int, options: ReadOptions) -> Recording:
     """Read (time,value) pairs. A time that is a plain number counts samples, unless the options give it a unit."""
-    series = {}
+    series, clock = {}, Times(np.empty(0))
     for name, field in fields.items():
         pairs = _PAIR.findall(field)
         if not pairs or _PAIR.sub("", field).strip(", "):
             raise ReadError(f"On line {number}, {name} is not a list of (time,value) pairs.")
         stamps, cells = zip(*pairs, strict=True)
         if stamp_kind(stamps[0]):
-            seconds = DateParser(stamps.__iter__, options).parse(stamps)
+            clock = parse_stamps(stamps, options, []).in_one_zone()
+            if clock.in_doubt:
+                raise ReadError(f"On line {number}, {clock.in_doubt} needs --time-unit min or --time-unit s.")
+            seconds = clock.seconds
         else:
             unit = SECONDS_PER_UNIT[options.time_unit] if options.time_unit else 1 / (options.rate or 1)
             seconds = _values(",".join(stamps), number) * unit
         values = _values(",".join(cells), number)
-        if len(values) != len(seconds) or np.isnan(seconds).any() or len(np.unique(seconds)) < len(seconds):
+        if len(values) != len(seconds) or not np.isfinite(seconds).all() or len(np.unique(seconds)) < len(seconds):
             raise ReadError(f"On line {number}, each pair of {name} needs a value and a valid time of its own.")
         series[name] = seconds, values
     times = np.unique(np.concatenate([seconds for seconds, _ in series.values()]))
@@ -88,7 +93,8 @@ def _stamped(fields: dict[str, str], number: int, options: ReadOptions) -> Recor
     for name, (seconds, values) in series.items():
         columns[name][np.searchsorted(times, seconds)] = values
     try:
-        return from_times(columns, times, options, lambda row: number)
+        rows = TimedRows(columns, Times(times, clock.dated, clock.zone), lambda row: f"line {number}")
+        return Timeline(options).from_times(rows)[0]
     except ReadError as error:
         raise ReadError(f"On line {number}: {error}") from error
 

@@ -1,51 +1,72 @@
-"""CSV and TSV files of samples: one row for each time, one column for each channel."""
+"""The cells of a CSV or TSV file as columns.
+
+Arrow parses the text a block at a time. A block that it cannot take as it is, for a comment, a short row or a
+thousands separator, is first split into cells by Python.
+"""
 
 import re
 from array import array
+from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import partial
-from itertools import islice
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyarrow import csv
 
 from ..options import ReadOptions
-from ..recording import ReadError, Recording
-from ..timing.timeline import from_rows, from_times
-from .dates import DateParser
-from .header import Header, find_header
-from .numerals import Cells, NumberParser
-from .plain_lines import parse_plain_lines
-from .table import Row, Table, fit_row
-from .time_column import check_one_series, find_time_columns, seconds_per_unit
+from ..recording import ReadError
+from . import names
+from .header import Header
+from .numerals import NumberParser, tidy_all
+from .sheet import Column, Sheet
+from .table import Table, fit_row
 
-_BLOCK_CELLS = 20_000
+_BLOCK_CHARACTERS = 1 << 18
 _FOOTER = re.compile(r"(?:grand )?(?:totals?|sum|mean|average):?", re.IGNORECASE)
 _COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A|#)")
-_ROW_NUMBERS = ("", "unnamed: 0", "index")
+_TEXT = pa.dictionary(pa.int32(), pa.string())
 
 
 @dataclass
-class Column:
-    """The numbers of one column so far, and the cells that were not numbers."""
+class Lines:
+    """The line of each row: for each block its first row, and the lines of its rows."""
 
-    values: array = field(default_factory=lambda: array("d"))
-    numbers: int = 0
-    faults: int = 0
-    first_fault: str = ""
+    first_rows: list[int] = field(default_factory=list)
+    blocks: list[Sequence[int]] = field(default_factory=list)
 
-    def extend(self, values: np.ndarray, cells: Cells, lines: Sequence[int]) -> None:
-        faulty = np.flatnonzero(np.isinf(values))
-        if len(faulty) and not self.faults:
-            self.first_fault = f"Line {lines[faulty[0]]} has {cells[faulty[0]].strip()[:40]!r}"
-        self.faults += len(faulty)
-        self.numbers += int(np.count_nonzero(np.isfinite(values)))
-        self.values.frombytes(values.tobytes())
+    def __len__(self) -> int:
+        return self.first_rows[-1] + len(self.blocks[-1]) if self.blocks else 0
+
+    def __getitem__(self, row: int) -> int:
+        block = bisect_right(self.first_rows, row) - 1
+        return self.blocks[block][row - self.first_rows[block]]
 
 
-def read_delimited(table: Table, options: ReadOptions) -> Recording:
-    """Read each column of numbers as a channel, at the rate that the time column or the options give."""
-    header = find_header(table, options)
+class _Growing:
+    """One column so far: floats, or for text the words of each block and each row's index into them all."""
+
+    def __init__(self, as_text: bool) -> None:
+        self.as_text, self.values, self.fault = as_text, array("i" if as_text else "d"), ""
+        self.words: list[pa.Array] = []
+        self.word_count = 0
+
+    def extend(self, cells: pa.Array, parser: NumberParser) -> None:
+        if self.as_text:
+            cells = cells.dictionary_encode()
+            values = np.asarray(cells.indices) + np.int32(self.word_count)
+            self.words.append(tidy_all(cells.dictionary).cast(pa.large_string()))
+            self.word_count += len(cells.dictionary)
+        elif cells.type == pa.float64():
+            values = parser.without_codes(np.asarray(cells))
+        elif np.isinf(values := parser.parse(cells)).any() and not self.fault:
+            self.fault = cells[np.isinf(values).argmax()].as_py().strip()
+        self.values.frombytes(values.view(np.uint8))
+
+
+def read_cells(table: Table, header: Header, options: ReadOptions) -> tuple[Sheet, Lines]:
+    """The columns below a header, and the line of each row."""
     return _Reader(table, header, options).read()
 
 
@@ -53,149 +74,147 @@ class _Reader:
     def __init__(self, table: Table, header: Header, options: ReadOptions) -> None:
         self.table, self.header, self.options = table, header, options
         self.notes = dict.fromkeys(table.notes)
-        clocks = find_time_columns(header, options)
-        ignores_clock = (options.time_column or "").strip().casefold() == "none"
-        self.time_columns = [] if ignores_clock else clocks
-        if not self.time_columns and options.rate is None:
-            raise ReadError("--time-column none needs --rate, the rows a second.")
-        if self.time_columns:
-            check_one_series(header, self.time_columns)
-        others = [name for index, name in enumerate(header.names) if index not in clocks]
-        self.chosen = {name: header.names.index(name) for name in options.select(others)}
-        self.numbers = NumberParser(self._number_cells, table.delimiter, options)
-        stamped = [column for column in self.time_columns if header.kinds[column] != "number"]
-        self.dates = {column: DateParser(partial(self._cells_of, column), options) for column in stamped}
+        self.width = len(header.names)
+        self.size = max(_BLOCK_CHARACTERS, _BLOCK_CHARACTERS * self.width // 64)
+        self.parser = NumberParser(self._number_cells, table.delimiter, options)
+        self.columns = [_Growing(self._is_text(index)) for index in range(self.width)]
+        self.blanks: list[int] = []
+        self.skipped_blanks = False
+        self.footer: int | None = None
 
-    def read(self) -> Recording:
-        columns, times = self._read_columns()
-        notes: list[str] = []
-        if not self.time_columns:
-            assert self.options.rate is not None
-            name, first = next(iter(columns.items()))
-            if len(columns) > 1 and len(first) > 10 and not self.options.time_column and (first[1:] > first[:-1]).all():
-                notes.append(f"Column {name!r} only ever rises. If it is the time, name it with --time-column.")
-            recording = from_rows(columns, self.options.rate)
-        else:
-            if not self.dates:
-                times *= seconds_per_unit(self.header, self.time_columns[0], times, self.options, notes)
-            elif len(self.dates) == 1 and (span := self.dates[self.time_columns[0]].wraps_at):
-                times = _unwrap(times, span)
-            recording = from_times(columns, times, self.options, lambda row: next(islice(self._rows(), row, None))[0])
-        units = dict(zip(self.header.names, self.header.units, strict=True))
-        recording.units = {name: units[name] for name in recording.channels if units[name]}
-        recording.notes[:0] = [*self.notes, *notes]
-        return recording
+    def read(self) -> tuple[Sheet, Lines]:
+        lines, done, text_size = Lines(), self.header.last_line, 0
+        arrow_options = self._arrow_options()
+        for block in self.table.text.blocks(done, self.size):
+            count = block.count("\n") + (not block.endswith("\n"))
+            numbers: Sequence[int] = range(done + 1, done + 1 + count)
+            if (cells := self._parse_plain(block, count, arrow_options)) is None:
+                numbers, cells = self._split(block, done)
+            done, text_size = done + count, text_size + len(block)
+            if numbers:
+                lines.first_rows.append(len(lines))
+                lines.blocks.append(numbers)
+                for column, each in zip(self.columns, cells, strict=True):
+                    column.extend(each, self.parser)
+            self.options.check_size(8 * len(lines) * len(self.options.channels or self.columns[1:]))
+            self.options.check_size(text_size, "The unpacked file")
+        if not len(lines):
+            raise ReadError("There are no rows of numbers. If the cells are parted in an unusual way, use --delimiter.")
+        header, columns = self.header, []
+        for index, heading in enumerate(zip(header.titles, header.names, header.units, header.kinds, strict=True)):
+            grown = self.columns.pop(0)
+            words = pa.concat_arrays(grown.words) if grown.as_text else None
+            columns.append(Column(*heading, index, np.asarray(grown.values), words, fault=grown.fault))
+        sheet = Sheet(columns, self.parser, lambda row: f"line {lines[row]}", list(self.notes), header.rate)
+        sheet.skipped_blanks = self.skipped_blanks
+        return sheet, lines
 
-    def _rows(self, after: int = 0) -> Iterator[Row]:
-        """The rows of data below line `after`, all of one width."""
-        width = len(self.header.names)
-        blanks: list[int] = []
-        footer = None
-        for row in self.table.rows(max(after, self.header.last_line), blanks=not self.time_columns):
-            line, cells = row
-            if not cells:
-                blanks.append(line)
-                continue
-            if footer:
-                raise ReadError(f"Line {footer} looks like a row of totals, but more rows follow. Remove it.")
-            if blanks:
-                if self.options.keep_blank_rows:
-                    yield from ((blank, [""] * width) for blank in blanks)
-                else:
-                    self._note("Skipped blank rows. If they stand for missing samples, use --keep-blank-rows.")
-                blanks.clear()
-            lead = cells[0][:1]
-            if lead == "#" and _COMMENT.match(cells[0]) and self.header.kinds[0] != "text":
-                continue
-            if lead.isalpha() and _FOOTER.fullmatch(cells[0].strip()) and line > self.header.sample[0][0]:
-                footer = line
-                self._note(f"Skipped the totals on line {line}.")
-            elif len(cells) == width:
-                yield row
+    def _is_text(self, index: int) -> bool:
+        """Whether to keep a column's spelling. As numbers, the keys 007 and 7 would be one, as would two long ones."""
+        name = self.header.names[index]
+        named = {text.strip().casefold() for text in (*self.options.id_column, self.options.label_column or "")}
+        if self.header.kinds[index] != "number" or names.is_key(name) or name.casefold() in named:
+            return True
+        cells = [cell.strip() for _, row in self.header.sample for cell in row[index : index + 1]]
+        return all(map(str.isdigit, cells)) and any(len(cell) > 1 and cell[0] == "0" for cell in cells)
+
+    def _arrow_options(self) -> dict[str, object]:
+        # A separator at the end of each row makes a cell, but no column.
+        width = max(self.width, len(self.header.sample[-1][1]))
+        types = [_TEXT if column.as_text else pa.float64() for column in self.columns]
+        types += [pa.null()] * (width - self.width)
+        titles = [str(index) for index in range(width)]
+        spellings = {case(text) for text in self.parser.missing for case in (str.lower, str.upper, str.title)}
+        return {
+            "read_options": csv.ReadOptions(column_names=titles, use_threads=False, block_size=8 * self.size + 1024),
+            "parse_options": csv.ParseOptions(
+                delimiter=self.table.delimiter if self.table.delimiter.isascii() else ","
+            ),
+            "convert_options": csv.ConvertOptions(
+                column_types=dict(zip(titles, types, strict=True)),
+                null_values=sorted(spellings),
+                decimal_point=self.parser.decimal,
+                check_utf8=False,
+            ),
+        }
+
+    def _parse_plain(self, block: str, count: int, arrow_options: dict[str, object]) -> list[pa.Array] | None:
+        """The columns of a block in which each line is an ordinary row, or None."""
+        delimiter = self.table.delimiter
+        last_lead = block[block.rstrip().rfind("\n") + 1 :].partition(delimiter)[0].strip(' "\n')
+        if self.blanks or self.footer or _FOOTER.fullmatch(last_lead) or not delimiter.isascii():
+            return None
+        marks = [mark for mark in "#`" if mark in block]
+        if any(block[0] == mark or f"\n{mark}" in block for mark in marks) or ('"' in block and ' "' in block):
+            return None
+        try:
+            columns = csv.read_csv(pa.py_buffer(block.encode()), **arrow_options).columns[: self.width]
+        except pa.ArrowInvalid:
+            return None
+        cells = [column.chunk(0) if column.num_chunks == 1 else column.combine_chunks() for column in columns]
+        if len(cells[0]) != count or any(np.isinf(each).any() for each in cells if each.type == pa.float64()):
+            return None
+        empty = np.ones(count, bool)
+        for each in cells:
+            if each.type == _TEXT:
+                empty &= np.asarray(pc.equal(pc.ascii_trim_whitespace(each.dictionary), ""))[np.asarray(each.indices)]
             else:
-                if len(cells) < width:
-                    self._note("Some rows have too few cells. Their last columns were read as missing.")
-                yield line, fit_row(row, width)
+                empty &= np.asarray(each.is_null()) if each.null_count else False
+            if not empty.any():
+                return cells
+        return None
 
-    def _note(self, note: str) -> None:
-        self.notes[note] = None
+    def _split(self, block: str, after: int) -> tuple[Sequence[int], list[pa.Array]]:
+        """The line of each row of any block, and its columns as text."""
+        lines, rows = array("q"), []
+        for line, cells in self.table.split(re.findall(r".*\n|.+", block), after, blanks=True):
+            if not cells:
+                self.blanks.append(line)
+                continue
+            if self.footer:
+                raise ReadError(f"Line {self.footer} looks like a row of totals, but more rows follow. Remove it.")
+            if self.options.keep_blank_rows:
+                lines.extend(self.blanks)
+                rows += [[""] * self.width] * len(self.blanks)
+            self.skipped_blanks |= bool(self.blanks) and not self.options.keep_blank_rows
+            self.blanks.clear()
+            lead = cells[0][:1]
+            if lead == "#" and _COMMENT.match(cells[0]) and (self.header.kinds[0] != "text" or len(cells) < self.width):
+                continue
+            if lead.isalpha() and _FOOTER.fullmatch(cells[0].strip()) and self._is_footer(line, cells):
+                self.footer = line
+                self.notes[f"Skipped the totals on line {line}."] = None
+                continue
+            if len(cells) < self.width:
+                self.notes["Some rows have too few cells. Their last columns were read as missing."] = None
+            lines.append(line)
+            rows.append(cells if len(cells) == self.width else fit_row((line, cells), self.width))
+        return lines, [pa.array(cells, pa.string()) for cells in zip(*rows, strict=True)]
 
-    def _cells_of(self, column: int) -> Iterator[str]:
-        return (cells[column] for _, cells in self._rows())
+    def _is_footer(self, line: int, cells: list[str]) -> bool:
+        """Whether a row that starts with a word such as "Total" sums up the others, and is not one of them."""
+        if self.header.kinds[0] != "text":
+            return line > self.header.sample[0][0]
+        sample, full = self.header.sample, sum(bool(cell.strip()) for cell in cells) >= self.width
+        # A key of that name has a time of its own.
+        timed = any(kind != "number" for kind in self.header.kinds[1:]) or any(map(_is_clock, self.header.names[1:]))
+        return line > sample[0][0] and not (full and timed)
 
     def _number_cells(self) -> Iterator[tuple[int, str]]:
+        """The cells that may show the decimal mark."""
         columns = [index for index, kind in enumerate(self.header.kinds) if kind in ("number", "empty")]
-        return ((line, cells[index]) for line, cells in self._rows() for index in columns)
-
-    def _blocks(self) -> Iterator[tuple[Sequence[int], Sequence[Cells]]]:
-        """Line numbers and the cells of each column, some thousand rows at a time."""
-        size = max(1, _BLOCK_CELLS // len(self.header.names))
-        numeric = [kind == "number" for kind in self.header.kinds]
-        done = self.header.last_line
-        lines = islice(self.table.text.lines(), done, None)
-        while len(plain := list(islice(lines, size))) == size:
-            columns = parse_plain_lines(plain, self.table.delimiter, self.numbers.decimal, numeric)
-            if columns is None:
-                break
-            yield range(done + 1, done + 1 + size), columns
-            done += size
-        rows = self._rows(done)
-        while block := list(islice(rows, size)):
-            numbers, cells = zip(*block, strict=True)
-            yield numbers, list(zip(*cells, strict=True))
-
-    def _read_columns(self) -> tuple[dict[str, np.ndarray], np.ndarray]:
-        columns = {name: Column() for name in self.chosen}
-        times, count = array("d"), 0
-        for lines, cells in self._blocks():
-            count += len(lines)
-            self.options.check_size(8 * count * len(columns))
-            if self.time_columns:
-                times.frombytes(np.sum([self._times(at, cells[at], lines) for at in self.time_columns], 0).tobytes())
-            for name, index in self.chosen.items():
-                columns[name].extend(self.numbers.parse(cells[index]), cells[index], lines)
-        channels = {name: np.frombuffer(each.values) for name, each in columns.items() if self._is_channel(name, each)}
-        if not channels:
-            raise ReadError("No column holds numbers, apart from any time column. Check --delimiter and --decimal.")
-        return channels, np.frombuffer(times)
-
-    def _times(self, column: int, cells: Cells, lines: Sequence[int]) -> np.ndarray:
-        times = self.dates.get(column, self.numbers).parse(cells)
-        if len(faulty := np.flatnonzero(~np.isfinite(times))):
-            raise ReadError(
-                f"Line {lines[faulty[0]]} has {str(cells[faulty[0]]).strip()[:40]!r} in column "
-                f"{self.header.names[column]!r}, which is not a time. Correct the line, or see --time-column."
-            )
-        return times
-
-    def _is_channel(self, name: str, column: Column) -> bool:
-        asked_for = bool(self.options.channels)
-        if column.faults and (asked_for or self.header.kinds[self.chosen[name]] == "number" or column.numbers):
-            raise ReadError(
-                f"{column.first_fault} in column {name!r}, which is not a number. Correct it, count it as missing "
-                "with --missing, check --decimal, or leave the column out with --channels."
-            )
-        if column.faults:
-            self._note(f"Left out column {name!r}, which holds text. {column.first_fault}.")
-        elif not column.numbers and not asked_for:
-            self._note(f"Left out column {name!r}, which is empty.")
-        elif not asked_for and self._counts_rows(name, np.frombuffer(column.values)):
-            self._note("Left out the first column, which numbers the rows.")
-        else:
-            return True
-        return False
-
-    def _counts_rows(self, name: str, values: np.ndarray) -> bool:
-        titles = self.header.titles
-        if self.chosen[name] != 0 or titles[0].casefold() not in _ROW_NUMBERS or not any(titles[1:]):
-            return False
-        return bool((np.abs(np.diff(values)) >= 1).all() and values[-1] % 1 == 0 and np.ptp(values) < 2 * len(values))
+        sample, delimiter = self.header.sample, self.table.delimiter
+        yield from ((line, cell) for line, cells in sample for index in columns for cell in cells[index : index + 1])
+        # The rest matters only if some number has a mark that the delimiter does not lead one to expect.
+        mark, edge = {",": ",", ";": r"\."}.get(delimiter, "[.,]"), rf"\x{{{ord(delimiter):x}}}"
+        number = rf"[-+−]?[\d' ’\x{{a0}}\x{{202f}}]*(?:[.,]\d{{3}})*{mark}\d+(?:[eE][-+]?\d+)?"
+        pattern = f'" *{number}' if delimiter == "," else rf"""(?m)(?:^|{edge})[ "']*{number}[ "']*(?:{edge}|$)"""
+        blocks = self.table.text.blocks(sample[-1][0], self.size)
+        suspects = (block for block in blocks if delimiter != "," or '"' in block)
+        if any(pc.match_substring_regex(pa.scalar(block), pattern).as_py() for block in suspects):
+            rows = self.table.rows(sample[-1][0])
+            yield from ((line, cell) for line, cells in rows for index in columns for cell in cells[index : index + 1])
 
 
-def _unwrap(times: np.ndarray, span: float) -> np.ndarray:
-    """Carry a clock without dates over midnight, or one of minutes and seconds over the hour."""
-    steps = np.diff(times)
-    forward = np.count_nonzero(steps > 0) >= np.count_nonzero(steps < 0)
-    for row in np.flatnonzero(steps < -span / 2 if forward else steps > span / 2):
-        times[row + 1 :] += span if forward else -span
-    return times
+def _is_clock(name: str) -> bool:
+    return names.is_time(name, "") or names.is_date(name)

@@ -4,23 +4,20 @@ import math
 import re
 import unicodedata
 from collections.abc import Callable, Iterable, Sequence
-from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from ..options import ReadOptions
 from ..recording import ReadError
 
-# The cells of a column, as text or already as floats.
-Cells = Sequence[str] | np.ndarray
-
 MISSING = frozenset({"", "na", "n/a", "#n/a", "<na>", "nan", "-nan", "null", "none", "?", "-", "--", "–", "—"})
-_DIGITS_AND_MARKS = re.compile(r"[-+]?[.,]?\d[\d.,' ]*(?:[eE][-+]?\d+)?")
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _NUMBER = {
     decimal: re.compile(
-        rf"[-+]?(?:\d+|[1-9]\d{{0,2}}(?:[{group}' ]\d{{3}})+|(?=[{decimal}]\d))(?:[{decimal}]\d*)?(?:[eE][-+]?\d+)?"
+        rf"[-+]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{group}' ]\d{{3}})+)(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][-+]?\d+)?"
     )
     for decimal, group in (".,", ",.")
 }
@@ -31,6 +28,14 @@ def tidy(cell: str) -> str:
     if not cell.isascii():
         cell = unicodedata.normalize("NFKC", cell).replace("−", "-").replace("’", "'")
     return cell.strip().strip("'")
+
+
+def tidy_all(cells: Sequence[str] | pa.Array) -> pa.Array:
+    """`tidy` for many cells."""
+    cells = cells if isinstance(cells, pa.Array) else pa.array(cells, pa.string())
+    if not pc.all(pc.string_is_ascii(cells), min_count=0).as_py():
+        return pa.array([tidy(cell) for cell in cells.to_pylist()], cells.type)
+    return pc.ascii_trim(pc.ascii_trim_whitespace(cells), "'")
 
 
 def readings(cell: str) -> list[float]:
@@ -62,40 +67,35 @@ class NumberParser:
         self._cells = cells
         self._delimiter = delimiter
         self._options = options
-        self._missing = MISSING | {tidy(text).casefold() for text in options.missing}
+        self.missing = MISSING | {tidy(text).casefold() for text in options.missing}
         self._missing_codes = [min(values, key=abs) for values in map(readings, options.missing) if values]
 
-    def parse(self, cells: Cells) -> np.ndarray:
+    def parse(self, cells: Sequence[str] | pa.Array) -> np.ndarray:
         """The cells as floats: NaN where one is missing, and infinite where one is not a finite number."""
-        values = cells if isinstance(cells, np.ndarray) and cells.dtype == float else self._parse_text(list(cells))
-        if self._missing_codes:
-            values[np.isin(values, self._missing_codes)] = math.nan
-        return values
+        text = tidy_all(cells)
+        missing = self.is_missing(text)
+        valid = pc.match_substring_regex(text, f"^{_NUMBER[self.decimal].pattern}$")
+        plain = pc.replace_substring_regex(text.filter(valid), r"[+.' ]" if self.decimal == "," else r"[+,' ]", "")
+        values = np.full(len(text), math.inf)
+        values[np.asarray(valid)] = pc.replace_substring(plain, ",", ".").cast(pa.float64())
+        values[missing] = math.nan
+        return self.without_codes(values)
 
-    def _parse_text(self, cells: list[str]) -> np.ndarray:
-        joined = "".join(cells)
-        if "," not in joined and "_" not in joined and ("." not in joined or self.decimal == "."):
-            with suppress(ValueError):
-                if not np.isinf(values := np.array(cells, dtype=np.float64)).any():
-                    return values
-        known = {cell: self._parse_one(cell) for cell in set(cells)}
-        return np.array([known[cell] for cell in cells], dtype=np.float64)
+    def is_missing(self, text: pa.Array) -> np.ndarray:
+        """Which tidy cells spell a missing value."""
+        return np.asarray(pc.is_in(pc.utf8_lower(text), pa.array(self.missing, text.type)))
 
-    def _parse_one(self, cell: str) -> float:
-        cell = tidy(cell)
-        if cell.casefold() in self._missing:
-            return math.nan
-        if not _DIGITS_AND_MARKS.fullmatch(cell):
-            return math.inf
-        decimal = self.decimal if "." in cell or "," in cell else "."
-        return _to_float(cell, decimal) if _NUMBER[decimal].fullmatch(cell) else math.inf
+    def without_codes(self, values: np.ndarray) -> np.ndarray:
+        """The values with NaN for each number, such as -999, that the options call missing."""
+        return np.where(np.isin(values, self._missing_codes), math.nan, values) if self._missing_codes else values
 
     @cached_property
     def decimal(self) -> str:
         """The decimal mark: the one that the options give, or else that the file shows."""
         if self._options.decimal:
             return self._options.decimal
-        unsettled, usual = None, "."
+        # Programs that part cells with commas write fractions as 1.234, and those that use semicolons as 1,234.
+        unsettled, usual = None, {",": ".", ";": ","}.get(self._delimiter)
         for line, cell in self._cells():
             if "." not in cell and "," not in cell:
                 continue
@@ -103,14 +103,11 @@ class NumberParser:
             if not _EITHER_WAY.fullmatch(cell):
                 if marks := [mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(cell)]:
                     return marks[0]
-            # Programs that part cells with commas write fractions as 1.234, and those that use semicolons as 1,234.
-            elif (self._delimiter, cell[-4]) in ((",", "."), (";", ",")):
-                usual = cell[-4]
-            elif unsettled is None:
+            elif unsettled is None and cell[-4] != usual:
                 unsettled = line, cell
         if unsettled:
             raise ReadError(
                 f"{unsettled[1]} on line {unsettled[0]} could be a fraction or a number with a thousands separator. "
                 "Give the decimal mark with --decimal . or --decimal ,"
             )
-        return usual
+        return usual or "."

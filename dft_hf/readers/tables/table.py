@@ -4,7 +4,7 @@ import csv
 import os
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -39,7 +39,12 @@ class Table:
 
         Cells may end in spaces. Blank rows are passed over, or with `blanks` given without cells.
         """
-        lines = islice(self.text.lines(), after, None)
+        return self.split(islice(self.text.lines(), after, None), after, blanks)
+
+    def split(self, lines: Iterable[str], after: int, blanks: bool) -> Iterator[Row]:
+        """The rows of some lines, which follow line `after`."""
+        # A comment may hold JSON, whose quotes are not those of CSV.
+        lines = (line.replace('"', "") if line[:1] in "#%" and '":' in line else line for line in lines)
         reader = csv.reader(lines, delimiter=self.delimiter, skipinitialspace=True, strict=True)
         line = after
         try:
@@ -54,12 +59,13 @@ class Table:
 
 
 def read_records(
-    path: str | os.PathLike[str], required: Sequence[str], optional: Sequence[str] = (), **options: Any
+    path: str | os.PathLike[str], required: Sequence[str], optional: Sequence[str] | None = (), **options: Any
 ) -> list[tuple[int, dict[str, str]]]:
     """Read a table of text, such as a list of files and their labels.
 
     The header is the first row with all the `required` names, in any letter case and order. Each row below it gives
-    its line number and a dict of the required columns, and of those `optional` ones that the table has.
+    its line number and a dict of the required columns, and of those `optional` ones that the table has. With
+    `optional=None` it has all other columns too, under their own names.
     """
     settings = ReadOptions(**options)
     with reading(path, settings) as file:
@@ -71,6 +77,9 @@ def read_records(
                 break
         else:
             raise ReadError(f"No row holds the column names {', '.join(required)}.")
+        if optional is None:
+            asked = {"", *map(str.casefold, required)}
+            optional = [cell.strip() for cell in cells if cell.strip().casefold() not in asked]
         columns = {name: header.index(name.casefold()) for name in (*required, *optional) if name.casefold() in header}
         if twice := [name for name in columns if header.count(name.casefold()) > 1]:
             raise ReadError(f"Two columns are named {twice[0]}.")
@@ -116,4 +125,5 @@ def _find_delimiter(head: list[str]) -> str:
 def _has_spaced_numbers(line: str) -> bool:
     """Whether a line is several numbers between spaces, and not one number such as 1 234."""
     words = line.split()
-    return len(words) > 1 and "\t" not in line and all(map(is_number, words)) and not is_number(line)
+    numbers = all(is_number(word) or word.lower() == "nan" for word in words)
+    return len(words) > 1 and "\t" not in line and numbers and not is_number(line)

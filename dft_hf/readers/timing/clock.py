@@ -12,6 +12,9 @@ import numpy as np
 # Estimates use at most this many rows, so that they take no memory to speak of.
 _SAMPLE_ROWS = 20_000
 _WINDOW_ROWS = 32
+_SPAN_ROWS = 2048
+# Seconds between packets, and between the stamps that a program gives to the rows of a large one, at the most.
+_LONGEST_PACKET, _SLOWEST_UNPACKING = 5.0, 3e-4
 # What stamps are commonly rounded to. The system clock of Windows ticks 64 times a second.
 _CLOCK_TICKS = (1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 1 / 64, 0.1, 1.0)
 
@@ -26,6 +29,7 @@ class Grid:
         run_rows: The first row of each run without a gap.
         run_slots: The slot of that row.
         jitter: Seconds by which the stamps stray from their slots.
+        in_bursts: Whether the stamps were taken for the times at which packets of rows arrived.
     """
 
     rate: float
@@ -33,10 +37,17 @@ class Grid:
     run_rows: np.ndarray
     run_slots: np.ndarray
     jitter: float = 0.0
+    in_bursts: bool = False
 
     @classmethod
     def without_gaps(cls, rate: float, rows: int) -> "Grid":
         return cls(rate, rows, np.zeros(1, np.int64), np.zeros(1, np.int64))
+
+    @classmethod
+    def from_slots(cls, rate: float, slots: np.ndarray) -> "Grid":
+        """The grid of rows whose slots are known, and rise from 0."""
+        run_rows = np.flatnonzero(np.diff(slots, prepend=-2) != 1)
+        return cls(rate, len(slots), run_rows, slots[run_rows])
 
     @property
     def length(self) -> int:
@@ -56,8 +67,10 @@ class Grid:
         return placed
 
 
-def fit_grid(times: np.ndarray) -> Grid | None:
+def fit_grid(times: np.ndarray, stated: float | None = None) -> Grid | None:
     """The grid behind seconds that never decrease, or None if they keep to no steady rate.
+
+    A rate that is `stated` elsewhere is taken if the stamps are too rough to contradict it.
 
     >>> grid = fit_grid(np.array([0.0, 0.1, 0.2, 0.5, 0.6]))
     >>> grid.rate, grid.place(np.array([1.0, 2.0, 3.0, 4.0, 5.0])).tolist()
@@ -65,6 +78,19 @@ def fit_grid(times: np.ndarray) -> Grid | None:
     """
     if times[-1] <= times[0]:
         return None
+    grid = _fit_rows(times)
+    bursts = _fit_bursts(times, stated) if grid is None or grid.length > grid.rows else None
+    # False gaps make rough stamps fit a little better.
+    near = grid and bursts and bursts.length < grid.length and bursts.jitter < 1.5 * grid.jitter + 0.5 / bursts.rate
+    grid = bursts if grid is None or near else grid
+    if grid and stated:
+        rough = grid.in_bursts or grid.jitter * grid.rate > 0.1
+        grid.rate = stated if abs(grid.rate / stated - 1) < (0.02 if rough else 1e-3) else grid.rate
+    return grid
+
+
+def _fit_rows(times: np.ndarray) -> Grid | None:
+    """Take each stamp for the time of its row, though perhaps a rough one."""
     steps = np.subtract(times[1:], times[:-1], out=np.empty(len(times) - 1, np.float32), casting="same_kind")
     some = steps[_some(len(steps))]
     moving = some[some > 0] if some.any() else steps[steps > 0]
@@ -79,8 +105,9 @@ def fit_grid(times: np.ndarray) -> Grid | None:
 
     # The usual step is the period if samples are lost now and then. A longer span gives it if the stamps are rough.
     guesses = [_period_over_spans(times, min(2 * window, max(1, len(times) // 4))) or tick / rows_per_tick]
-    if rows_per_tick < 1.1 and not _is_rounded(times, tick):
-        guesses.append(float(np.mean(moving[np.abs(moving / tick - 1) < 0.5], dtype=np.float64)))
+    usual = float(np.mean(moving[np.abs(moving / tick - 1) < 0.5], dtype=np.float64))
+    if rows_per_tick < 1.1 and not _is_rounded(times, usual):
+        guesses.append(usual)
     grids = sorted((_refine(times, guess, suspects, anchors, window) for guess in guesses), key=lambda g: g.length)
     # More gaps always fit a little better, so they must fit much better.
     grid = grids[-1] if grids[-1].jitter < 0.7 * grids[0].jitter else grids[0]
@@ -88,8 +115,39 @@ def fit_grid(times: np.ndarray) -> Grid | None:
     return grid if _is_steady(grid, tick) else None
 
 
+def _fit_bursts(times: np.ndarray, stated: float | None) -> Grid | None:
+    """Take the stamps for the times at which packets of rows arrived. Only whole packets can then be missed."""
+    steps = np.diff(times)
+    period = _period_over_spans(times, min(_SPAN_ROWS, max(1, len(times) // 3)))
+    firsts = np.flatnonzero(steps > period / 2) + 1
+    if not 3 <= len(firsts) <= 0.8 * len(steps):
+        return None
+    between, within, sizes = steps[firsts - 1], steps[steps <= period / 2], np.diff(firsts)
+    interval, size = float(np.median(between)), int(np.median(sizes))
+    if np.quantile(within, 0.9) > np.quantile(between, 0.1) / 4 or max(firsts[0], len(times) - firsts[-1]) > 8 * size:
+        return None
+    # A sensor that wakes now and then for a run of samples has true stamps, and true gaps.
+    wakes = within.any() and (interval > _LONGEST_PACKET or (size >= 50 and within.mean() > _SLOWEST_UNPACKING))
+    if wakes and not (stated and abs(period * stated - 1) < 0.3):
+        return None
+    packet = size if size > 1 and not (sizes % size).any() else 1
+    suspects, window = firsts[between > 1.4 * interval], max(_WINDOW_ROWS, 8 * size)
+    # A clock that has just ticked is right on the first row, and the arrival of a packet on its last.
+    fits = (
+        _refine(times, period, suspects, anchors[_some(len(anchors))], window, max(2, 0.6 * size), packet)
+        for anchors in (firsts, firsts - 1)
+    )
+    grid = min(fits, key=lambda fit: fit.jitter)
+    grid.in_bursts = True
+    steady = grid.jitter <= max(1.5 * interval, 2e-5 * grid.rows / grid.rate)
+    return grid if steady and len(grid.run_rows) <= max(2, len(firsts) / 5) else None
+
+
 def _is_steady(grid: Grid, tick: float) -> bool:
     runs = np.diff(grid.run_rows)
+    # A few random times lie near some grid too.
+    if grid.rows < 50 and grid.jitter * grid.rate > 0.5 and tick * grid.rate < 1.4:
+        return False
     # Rows that arrive in packets look like short runs of a very fast clock.
     if len(runs) >= 5 and np.median(runs) < 50 and np.median(np.diff(grid.run_slots) / runs) > 3:
         return False
@@ -100,15 +158,23 @@ def _is_steady(grid: Grid, tick: float) -> bool:
     return grid.jitter <= max(1.5 / grid.rate, tick, 2e-5 * grid.rows / grid.rate)
 
 
-def _refine(times: np.ndarray, period: float, suspects: np.ndarray, anchors: np.ndarray, window: int) -> Grid:
+def _refine(
+    times: np.ndarray,
+    period: float,
+    suspects: np.ndarray,
+    anchors: np.ndarray,
+    window: int,
+    least: float = 1,
+    packet: int = 1,
+) -> Grid:
     """Find the gaps from the period and the period from the gaps, in turn."""
-    grid = _find_gaps(times, suspects, period, window)
+    grid = _find_gaps(times, suspects, period, window, least, packet)
     for _ in range(3):
         previous = period
         period = _slope(anchors, times[anchors], np.searchsorted(grid.run_rows, anchors, side="right")) or period
         if abs(period / previous - 1) * max(window, grid.length - grid.rows) < 0.01:
             break
-        grid = _find_gaps(times, suspects, period, window)
+        grid = _find_gaps(times, suspects, period, window, least, packet)
     slots = grid.slots(anchors)
     period = _slope(slots, times[anchors], np.zeros_like(slots)) or period
     errors = times[anchors] - times[0] - period * slots
@@ -139,15 +205,18 @@ def _is_rounded(times: np.ndarray, tick: float) -> bool:
 
     Lost samples give the same steps, but at uneven intervals.
     """
-    if len(times) < 3 * _WINDOW_ROWS or not np.isclose(tick, _CLOCK_TICKS, rtol=1e-3, atol=0).any():
+    if len(times) < 3 * _WINDOW_ROWS or not np.isclose(tick, _CLOCK_TICKS, rtol=0.01, atol=0).any():
         return False
     extra = np.rint(_spans(times, _WINDOW_ROWS) / tick) - _WINDOW_ROWS
     low = np.quantile(extra, 0.1, method="lower")
     return bool(low >= 1 and np.mean((extra == low) | (extra == low + 1)) > 0.7)
 
 
-def _find_gaps(times: np.ndarray, suspects: np.ndarray, period: float, window: int) -> Grid:
-    """Compare how far the clock is ahead of the slots, at the least, before and after each long step."""
+def _find_gaps(times: np.ndarray, suspects: np.ndarray, period: float, window: int, least: float, packet: int) -> Grid:
+    """Compare how far the clock is ahead of the slots, at the least, before and after each long step.
+
+    A gap has `least` slots or more, and is a whole number of packets.
+    """
     run_rows, run_slots = [0], [0]
     counts = np.arange(window)
     before = math.inf
@@ -159,7 +228,7 @@ def _find_gaps(times: np.ndarray, suspects: np.ndarray, period: float, window: i
         before = min(before, lead) if row - start < 4 else lead
         ahead = times[row : row + window]
         after = np.min((ahead - times[0]) / period - counts[: len(ahead)]) - slot
-        if (lost := round(after - before)) > 0:
+        if (lost := packet * round((after - before) / packet)) >= least:
             run_rows.append(row)
             run_slots.append(slot + lost)
             before = after - lost

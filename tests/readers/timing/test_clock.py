@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from dft_hf.readers import ReadError, read
+from dft_hf.readers import read
 from dft_hf.readers.timing.clock import fit_grid
 
 rates = st.sampled_from([4, 25, 32, 50, 64, 100, 128, 250, 256, 700])
@@ -51,14 +51,16 @@ def test_rate_that_is_not_round_stays_as_measured():
     "times",
     [
         np.cumsum(np.random.default_rng(0).exponential(size=500)),
-        np.arange(500) // 10 + np.arange(500) % 10 * 0.001,
         np.concatenate([np.arange(300), 300 + np.arange(200) / 4]),
     ],
-    ids=["random", "packets", "rate changes"],
+    ids=["random", "rate changes"],
 )
-def test_unsteady_clock_is_refused(write, times):
-    with pytest.raises(ReadError, match=r"no steady rate.* --rate"):
-        read(write(as_csv(times, x=np.arange(500.0))))
+def test_unsteady_clock_keeps_the_time_of_each_value(write, times):
+    recording = read(write(as_csv(times, x=np.arange(500.0))))
+    assert recording.rates == {}
+    assert_array_equal(recording.times["x"], times)
+    assert_array_equal(recording.channels["x"], np.arange(500))
+    assert "no steady rate" in recording.notes[0]
 
 
 def test_unsteady_clock_with_a_rate_is_averaged_onto_it(write):

@@ -1,0 +1,113 @@
+"""A table as typed columns, whether it came from text, a data frame or a Parquet file."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from ..recording import ReadError
+from ..timing.times import Rows, Times
+from .numerals import NumberParser
+
+STAMPS = ("date", "time", "both")
+
+
+@dataclass(eq=False)
+class Column:
+    """One column.
+
+    Attributes:
+        title: Its heading as written.
+        name: The same without its unit, and unlike that of any other column.
+        kind: What its first cells hold: "number", "date", "time", "both", "text" or "empty".
+        position: Its place among the columns of its source, or None for an index of a data frame.
+        values: Floats, infinite for a cell that is no number. With `words`, the index of each row's word.
+        words: The tidy cells of a column that is kept as text. They may repeat.
+        times: The times of a column that was typed as such.
+        fault: The first cell that is no number, if the column has no `words`.
+    """
+
+    title: str
+    name: str
+    unit: str
+    kind: str
+    position: int | None
+    values: np.ndarray
+    words: pa.Array | None = None
+    times: Times | None = None
+    fault: str = ""
+
+    def cell(self, row: int) -> str:
+        """A cell, for a message."""
+        if self.words is not None:
+            return self.words[self.values[row]].as_py()[:40]
+        return self.fault[:40] if np.isinf(self.values[row]) and self.fault else _spell(self.values[row])
+
+    def groups(self, rows: Rows = slice(None)) -> tuple[np.ndarray, list[str]]:
+        """For each row a number that equal cells share, in the order in which they appear, and the cell for each."""
+        if self.words is None:
+            codes, values = pd.factorize(self.values[rows], use_na_sentinel=False)
+            return codes, [_spell(value) for value in values]
+        codes, used = pd.factorize(np.asarray(self._distinct.indices)[self.values[rows]])
+        return codes, self._distinct.dictionary.take(used).to_pylist()
+
+    @cached_property
+    def _distinct(self) -> pa.DictionaryArray:
+        assert self.words is not None
+        return self.words.dictionary_encode()
+
+
+@dataclass(eq=False)
+class Sheet:
+    """The columns of a table.
+
+    Attributes:
+        parser: Reads the numbers of columns that were kept as text.
+        place_of: What a message calls a row, such as "line 7".
+        rate: The rate that the text above the table states.
+        skipped_blanks: Whether blank lines between the rows were passed over.
+    """
+
+    columns: list[Column]
+    parser: NumberParser
+    place_of: Callable[[int], str]
+    notes: list[str] = field(default_factory=list)
+    rate: float | None = None
+    skipped_blanks: bool = False
+
+    def __len__(self) -> int:
+        return len(self.columns[0].values)
+
+    def numbers(self, column: Column, rows: Rows = slice(None)) -> np.ndarray:
+        """A column as floats: NaN where a cell is missing, and infinite where it is no number."""
+        return column.values[rows] if column.words is None else self.parser.parse(column.words)[column.values[rows]]
+
+    def find(self, wanted: str, flag: str) -> Column:
+        """The column that a flag names, in any letter case, with or without its unit."""
+        for fold in (str.strip, lambda text: text.strip().casefold()):
+            for column in self.columns:
+                if fold(wanted) in (fold(column.name), fold(column.title)):
+                    return column
+        raise ReadError(f"There is no column {wanted!r}. {flag} can name: {listed(self.columns)}.")
+
+    def describe(self, column: Column, row: int) -> str:
+        """The start of a message about one cell."""
+        return f"{self.place_of(row).capitalize()} has {column.cell(row)!r}"
+
+
+def listed(items: list[Column] | list[str]) -> str:
+    names = [item if isinstance(item, str) else item.name for item in items[:12]]
+    return ", ".join(names) + (", ..." if len(items) > 12 else "")
+
+
+def is_whole(values: np.ndarray) -> bool:
+    """Whether there are numbers, and all are whole."""
+    known = values[np.isfinite(values)]
+    return len(known) > 0 and not (known % 1).any()
+
+
+def _spell(value: float) -> str:
+    return "" if np.isnan(value) else str(int(value)) if float(value).is_integer() else repr(float(value))
