@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from . import ops as ops
     from . import pipelines as pipelines
     from .convert.conversion import convert as convert
+    from .convert.frozen.freezing import freeze as freeze
     from .convert.width_table import build_width_table as build_width_table
     from .model.configuration_dft import DFTConfig as DFTConfig
     from .model.heads.causal_lm import DFTForCausalLM as DFTForCausalLM
@@ -42,6 +43,7 @@ _HOMES = {
     "HyperVector": ".ops.hypervector",
     "build_width_table": ".convert.width_table",
     "convert": ".convert.conversion",
+    "freeze": ".convert.frozen.freezing",
 }
 __all__ = ["ops", "pipelines"]
 __all__ += _HOMES

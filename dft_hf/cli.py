@@ -14,6 +14,7 @@ COMMANDS = [
     "inspect",
     "train",
     "predict",
+    "export",
 ]
 
 

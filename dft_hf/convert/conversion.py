@@ -137,9 +137,7 @@ def _architecture(config: Any, name: str) -> Architecture:
         raise ValueError(f"Cannot convert this {name}: its cross-attention belongs to another model's encoder.")
     causal = config.model_type == "gpt2" or config.is_decoder
     if getattr(config, "is_causal", None) not in (None, causal):
-        raise ValueError(
-            f"Cannot convert this {name}: is_causal={config.is_causal} changes its attention."
-        )
+        raise ValueError(f"Cannot convert this {name}: is_causal={config.is_causal} changes its attention.")
     return ARCHITECTURES[config.model_type]
 
 

@@ -1,0 +1,1 @@
+"""Models with a fixed plan, for `torch.export`, `torch.compile` and ONNX."""
