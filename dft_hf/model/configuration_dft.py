@@ -52,6 +52,7 @@ _COUNTS = {
     "nominal_input_dim": 1,
     "nominal_output_dim": 1,
     "num_filters": 0,
+    "series_filters": 1,
     "ladder_width_per_value": 1,
     "max_position_embeddings": 1,
     "type_vocab_size": 0,
@@ -83,6 +84,11 @@ class DFTConfig(CarriesCode, PreTrainedConfig):
         feature_dropout: The share of a window's features that each training sample goes without.
         observation_features: Also embed what irregular observations tell, such as their extremes and their number.
         window_seconds: The extractor's window lengths, if each is to have embedding weights of its own.
+        smooth_below: A rate for each channel. A window at a lower rate is lifted to a smooth curve, not to steps.
+        series_dim: The size to which a sample's longest windows are resized for the series features, which a
+            sequence classifier reads beside its pooled tokens. With None there are no such features.
+        series_filters: How many filters of each kind the series features have, rounded up to a multiple of 128.
+        series_seconds: The shortest and the longest duration in training. Far outside them the model warns.
         nominal_output_dim: How many values a head writes for a token, before they are projected to its output dim.
         quantiles: The levels that `DFTForPrediction` forecasts.
         season_tokens: Each token is one season, `time_scale` long, of a single series. `DFTForPrediction` then writes
@@ -140,6 +146,10 @@ class DFTConfig(CarriesCode, PreTrainedConfig):
     observation_features: bool = False
     window_seconds: list[float] | None = None
     time_scale: float = 1.0
+    smooth_below: list[float] | None = None
+    series_dim: int | None = None
+    series_filters: int = 1024
+    series_seconds: list[float] | None = None
     nominal_output_dim: int = 32
     quantiles: list[float] = dataclasses.field(default_factory=lambda: [0.1, 0.5, 0.9])
     stretch_context: int | None = None
@@ -270,6 +280,8 @@ class DFTConfig(CarriesCode, PreTrainedConfig):
             raise ValueError("sliding_window is for a model that is only an encoder.")
         if self.season_tokens and (self.is_decoder or self.vocab_size is not None or self.num_channels > 1):
             raise ValueError("season_tokens needs an encoder of one signal: num_channels=1, no vocab_size, no decoder.")
+        if self.series_dim and (self.is_decoder or self.vocab_size is not None or self.observation_features):
+            raise ValueError("series_dim is for an encoder of evenly sampled signals.")
         if self.add_cross_attention and not self.is_decoder:
             raise ValueError("add_cross_attention needs is_decoder=True.")
 
@@ -283,10 +295,14 @@ class DFTConfig(CarriesCode, PreTrainedConfig):
         for name in _PROBABILITIES:
             value = getattr(self, name)
             self._require(name, value == 0 or (_is_positive(value) and value < 1), "at least 0 and below 1")
-        for name in ("vocab_size", "decoder_vocab_size", "decoder_layers"):
+        for name in ("vocab_size", "decoder_vocab_size", "decoder_layers", "series_dim"):
             self._require(name, getattr(self, name) is None or _is_count(getattr(self, name), 1), "positive, or None")
         for name in ("sliding_window", "stretch_context"):
             self._require(name, getattr(self, name) is None or _is_count(getattr(self, name), 0), "at least 0, or None")
+        for name, size in (("smooth_below", self.num_channels), ("series_seconds", 2)):
+            if (given := getattr(self, name)) is not None:
+                holds = isinstance(given, list | tuple) and len(given) == size and all(map(_is_positive, given))
+                self._require(name, holds, f"a list of {size} positive numbers, or None")
         if (lengths := self.window_seconds) is not None:
             self._require(
                 "window_seconds",

@@ -163,7 +163,10 @@ class DFTModel(DFTPreTrainedModel):
         if cache is not None:
             append_widths(config, cache, batch.widths, content.device)
 
-        return self._output(groups, step, cache, states if keep_states else None, output_hidden_values)
+        output = self._output(groups, step, cache, states if keep_states else None, output_hidden_values)
+        if isinstance(batch, SignalBatch) and batch.tokens is not None and config.series_dim:
+            output["series_features"] = batch.tokens.series_features
+        return output
 
     def _open_cache(self, cache: Cache | None, use_cache: bool | None) -> Cache | None:
         if not self.config.is_decoder:

@@ -20,6 +20,7 @@ class DFTModelOutput(ModelOutput):
         hidden_values: [batch, values], each sample's tokens at their own widths, end to end.
         hidden_states: Like `last_hidden_state`, for the embedding and each layer.
         attentions, cross_attentions: [batch, heads, tokens, keys] for each layer.
+        series_features: [batch, features], fixed features of each whole sample, if the config has a `series_dim`.
     """
 
     last_hidden_state: Tensor | None = None
@@ -30,6 +31,7 @@ class DFTModelOutput(ModelOutput):
     hidden_states: tuple[Tensor, ...] | None = None
     attentions: tuple[Tensor, ...] | None = None
     cross_attentions: tuple[Tensor, ...] | None = None
+    series_features: Tensor | None = None
 
     def hypervectors(self) -> list[HyperVector]:
         """Return each sample's tokens at their own widths."""

@@ -12,6 +12,10 @@ from .blocks.feed_forward import TokenMixer
 from .blocks.head_merges import WeightedSumHeads
 from .configuration_dft import DFTConfig
 from .embeddings.observation_features import ObservationFeatures
+from .embeddings.series.filter_bank import FilterBank
+from .embeddings.series.interval_quantiles import IntervalQuantiles
+from .embeddings.series.ramps import Ramps
+from .embeddings.series.series_features import SeriesFeatures
 from .embeddings.signal_embedding import GroupedLinear
 from .embeddings.window_features import WindowFeatures
 from .engine.inputs import MAX_WIDTH
@@ -108,5 +112,5 @@ class DFTPreTrainedModel(PreTrainedModel):
             init.normal_(module.weight, std=self.config.initializer_range)
         elif isinstance(module, ObservationFeatures):
             module.reset(self.config.initializer_range)
-        elif isinstance(module, WindowFeatures):
+        elif isinstance(module, WindowFeatures | SeriesFeatures | FilterBank | IntervalQuantiles | Ramps):
             module.reset_buffers()

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import lru_cache
 from typing import Any
 
@@ -66,7 +66,7 @@ class Augmentation:
             channels = {name: values for name, values in channels.items() if rng.random() < 0.6}
         if all(np.isnan(values).all() for values in channels.values()):
             return recording
-        return Recording(channels, {name: rates[name] for name in channels})
+        return replace(recording, channels=channels, rates={name: rates[name] for name in channels})
 
     def thin(self, example: dict[str, Any], rng: np.random.Generator) -> dict[str, Any]:
         """Return an extractor's example without a random share of its shortest windows. At least eight stay."""

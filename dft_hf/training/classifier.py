@@ -1,7 +1,12 @@
-"""From labelled recordings to a trained classifier, with the defaults that the commands and benchmarks share."""
+"""From labelled series to a trained classifier, with the defaults that the commands and benchmarks share."""
 
+import copy
+import logging
 import os
-from collections.abc import Mapping, Sequence
+import tempfile
+import time
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import nullcontext
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,19 +17,36 @@ from transformers.trainer_utils import get_last_checkpoint
 from ..model.heads.sequence_classification import DFTForSequenceClassification
 from ..processing.collator import DFTDataCollator
 from ..processing.feature_extraction_dft import DFTFeatureExtractor
+from ..processing.recordings import Rates
 from ..readers import Recording
 from .augmentation import Augmentation
-from .defaults import BATCH_SIZE, pick_augmentation, pick_config, pick_extractor, pick_steps
-from .examples import AugmentedExamples, Examples, fit_embedding
+from .closed_form.calibration import best_factors
+from .closed_form.series_head import LeftOut, fit_series_head
+from .defaults import (
+    BATCH_SIZE,
+    pick_augmentation,
+    pick_config,
+    pick_extractor,
+    pick_rows,
+    pick_series,
+    pick_steps,
+    training_helps,
+)
+from .examples import FITTING_EXAMPLES, AugmentedExamples, Examples, fit_embedding, in_batches
 from .metrics import compute_metrics
+from .series_inputs import as_recordings
 
-# The embedding is fitted to at most this many examples, and to fewer once they hold this many values.
-_FIT_EXAMPLES = 1024
-_FIT_VALUES = 2**22
+logger = logging.getLogger(__name__)
+# The layers train without one in this many recordings of each class, which then settle how much they count.
+_HOLD_OUT_EVERY = 10
 
 
 class Trained(NamedTuple):
-    """The model is in eval mode. `metrics` holds Trainer's figures, with `eval_` scores given a validation set."""
+    """The model is in eval mode.
+
+    `metrics` holds `train_steps`, which is 0 if the closed form was all, `train_runtime` and `train_loss`. A fit in
+    closed form adds `leave_one_out_accuracy`, Trainer adds its own figures, and a validation set adds `eval_` scores.
+    """
 
     extractor: DFTFeatureExtractor
     model: DFTForSequenceClassification
@@ -32,11 +54,11 @@ class Trained(NamedTuple):
 
 
 def train_classifier(
-    recordings: Sequence[Recording],
+    recordings: Any,
     labels: Sequence[Any],
-    output_dir: str | os.PathLike,
+    output_dir: str | os.PathLike | None = None,
     *,
-    validation: tuple[Sequence[Recording], Sequence[Any]] | None = None,
+    validation: tuple[Any, Sequence[Any]] | None = None,
     class_names: Sequence[Any] | None = None,
     seed: int = 0,
     resume: bool = False,
@@ -48,77 +70,172 @@ def train_classifier(
     callbacks: Sequence[TrainerCallback] = (),
     extractor: DFTFeatureExtractor | None = None,
     model: DFTForSequenceClassification | None = None,
+    sampling_rate: Rates | None = None,
 ) -> Trained:
-    """Train with a stock `Trainer`, and save the model and its extractor in `output_dir`.
+    """Fit a new model's head in closed form, then train its layers with a stock `Trainer` where that helps.
+
+    A model to train further, and one with `config={"series_dim": None}`, is trained by `Trainer` alone.
 
     Args:
+        recordings: An array of [series, time] or [series, channels, time], or a list of arrays, frames or Recordings.
         labels: One class for each recording. Its name in the model is `str(label)`.
+        output_dir: Where to save the model and its extractor. With None nothing is saved.
         validation: Recordings and labels to score at each checkpoint and at the end. They choose nothing.
         class_names: The classes in the order of their ids; by default sorted.
         resume: Carry on from the last checkpoint in `output_dir`, if there is one. Pass the same data and settings.
-        steps, window_seconds: By default they follow from the data.
+        steps: Train the layers for this many steps. By default the data decides, and a small set gets none.
+        window_seconds: By default they follow from the data.
         augmentation: By default it follows from the data. False trains on the recordings as they are.
         config, training_arguments: Fields of `DFTConfig` and of `TrainingArguments` to override.
         extractor, model: A fitted extractor to use as it is, and a model to train further with it.
+        sampling_rate: In hertz, for arrays and for frames without times; by default 1.
     """
+    began = time.perf_counter()
     if model is not None and (extractor is None or config):
         raise ValueError("A model to train further needs its extractor, and takes no config.")
     if extractor is not None and window_seconds is not None:
         raise ValueError("Give either an extractor or window_seconds.")
     if steps is not None and steps < 1:
         raise ValueError(f"steps must be at least 1, but is {steps}.")
+    steps = (training_arguments or {}).get("max_steps", steps)
     if model is not None:
         class_names = [model.config.id2label[index] for index in range(model.config.num_labels)]
+    recordings = as_recordings(recordings, sampling_rate, extractor and extractor.channels, "training set")
+    labels = _listed(labels)
     names = [str(name) for name in (sorted(set(labels)) if class_names is None else class_names)]
     ids = _class_ids(recordings, labels, names, "training")
     if len(set(names)) < max(len(names), 2):
         raise ValueError(f"A classifier needs at least two classes, each with its own name, but they are {names}.")
     _check(recordings, extractor)
     extractor = extractor or pick_extractor(recordings, window_seconds)
-    held_out = None
+    examples, held_out = Examples(extractor, recordings, ids), None
     if validation is not None:
-        held_out = Examples(extractor, validation[0], _class_ids(*validation, names, "validation"))
-        _check(validation[0], extractor, "validation")
+        others = as_recordings(validation[0], sampling_rate, extractor.channels, "validation set")
+        held_out = Examples(extractor, others, _class_ids(others, _listed(validation[1]), names, "validation"))
+        _check(others, extractor, "validation")
 
-    set_seed(seed)
-    arguments = _arguments(output_dir, steps or pick_steps(len(ids)), seed, held_out is not None, training_arguments)
-    count = arguments.max_steps * arguments.train_batch_size * arguments.gradient_accumulation_steps
-    changes = pick_augmentation(recordings) if augmentation is True else augmentation or None
-    examples = AugmentedExamples(Examples(extractor, recordings, ids), changes, count * arguments.world_size, seed)
-    if model is None:
-        classes = {"id2label": dict(enumerate(names)), "label2id": {name: index for index, name in enumerate(names)}}
-        settings = classes | {"problem_type": "single_label_classification"} | dict(config or {})
-        model = DFTForSequenceClassification(pick_config(extractor, recordings, **settings))
-        fit_embedding(model, _fitting_sample(examples))
-    trainer = Trainer(
-        model,
-        arguments,
-        data_collator=DFTDataCollator(),
-        train_dataset=examples,
-        eval_dataset=held_out,
-        processing_class=extractor,
-        compute_metrics=compute_metrics,
-        callbacks=list(callbacks),
-    )
-    checkpoint = get_last_checkpoint(output_dir) if resume and os.path.isdir(output_dir) else None
-    metrics = trainer.train(resume_from_checkpoint=checkpoint).metrics
-    if held_out is not None:
-        metrics |= trainer.evaluate()
-    trainer.save_model()
+    with tempfile.TemporaryDirectory() if output_dir is None else nullcontext(output_dir) as folder:
+
+        def make_trainer(network: DFTForSequenceClassification, data: Examples) -> Trainer:
+            length = pick_steps(len(ids)) if steps is None else steps
+            arguments = _arguments(folder, length, seed, held_out is not None, training_arguments)
+            count = arguments.max_steps * arguments.train_batch_size * arguments.gradient_accumulation_steps
+            return Trainer(
+                network,
+                arguments,
+                data_collator=DFTDataCollator(),
+                train_dataset=AugmentedExamples(data, changes, count * arguments.world_size, seed),
+                eval_dataset=held_out,
+                processing_class=extractor,
+                compute_metrics=compute_metrics,
+                callbacks=list(callbacks),
+            )
+
+        def train(network: DFTForSequenceClassification, data: Examples) -> dict[str, float]:
+            checkpoint = get_last_checkpoint(folder) if resume and os.path.isdir(folder) else None
+            result = make_trainer(network, data).train(resume_from_checkpoint=checkpoint)
+            return result.metrics | {"train_steps": result.global_step}
+
+        set_seed(seed)
+        changes = pick_augmentation(recordings) if augmentation is True else augmentation or None
+        left_out = None
+        if model is None:
+            model, left_out = _new_model(examples, names, dict(config or {}), changes, seed)
+        if left_out is None:
+            metrics = train(model, examples)
+        else:
+            loss = float(torch.nn.functional.cross_entropy(left_out.logits, left_out.labels))
+            metrics = {"leave_one_out_accuracy": left_out.accuracy, "train_loss": loss, "train_steps": 0}
+            if steps is not None or training_helps(len(ids), left_out.accuracy):
+                metrics |= _add_trained_layers(model, examples, left_out, train)
+            metrics["train_runtime"] = round(time.perf_counter() - began, 4)
+        logger.info(describe_fit(metrics))
+        if held_out is not None:
+            metrics |= make_trainer(model, examples).evaluate()
+        if output_dir is not None:
+            make_trainer(model, examples).save_model()
     return Trained(extractor, model.eval(), metrics)
+
+
+def describe_fit(metrics: Mapping[str, float]) -> str:
+    """Say, from `train_classifier`'s metrics, how the model was fitted."""
+    steps = f"{metrics['train_steps']:,} steps"
+    if "leave_one_out_accuracy" not in metrics:
+        return f"Trained for {steps}."
+    fitted = f"Fitted the head in closed form (leave-one-out accuracy {metrics['leave_one_out_accuracy']:.3f})"
+    return f"{fitted}, and " + (f"trained the layers for {steps}." if metrics["train_steps"] else "trained no further.")
 
 
 @torch.inference_mode()
 def predict_logits(
-    extractor: DFTFeatureExtractor, model: DFTForSequenceClassification, recordings: Sequence[Recording]
+    extractor: DFTFeatureExtractor,
+    model: DFTForSequenceClassification,
+    recordings: Any,
+    sampling_rate: Rates | None = None,
 ) -> np.ndarray:
-    """Return [recordings, classes] from a model in eval mode."""
+    """Return [recordings, classes] from a model in eval mode, for anything that `train_classifier` takes."""
+    recordings = as_recordings(recordings, sampling_rate, extractor.channels)
     logits = [np.empty((0, model.config.num_labels), dtype=np.float32)]
     for start in range(0, len(recordings), 64):
-        some = recordings[start : start + 64]
-        batch = extractor([one.channels for one in some], [one.rates for one in some], return_tensors="pt")
+        try:
+            batch = extractor(recordings[start : start + 64], return_tensors="pt")
+        except ValueError:
+            _check(recordings, extractor, "given")
+            raise
         logits.append(model(**batch.to(model.device)).logits.float().cpu().numpy())
     return np.concatenate(logits)
+
+
+def _new_model(
+    examples: Examples, names: list[str], overrides: dict[str, Any], changes: Augmentation | None, seed: int
+) -> tuple[DFTForSequenceClassification, LeftOut | None]:
+    """Return a model whose embedding is fitted, as is its head if it has series features."""
+    extractor, recordings = examples.extractor, examples.recordings
+    count, copies = pick_rows(len(recordings), changes)
+    settings = {
+        "id2label": dict(enumerate(names)),
+        "label2id": {name: index for index, name in enumerate(names)},
+        "problem_type": "single_label_classification",
+    }
+    if overrides.get("series_dim", True) is not None and not overrides.get("is_decoder"):
+        settings |= pick_series(extractor, recordings, count * copies)
+    model = DFTForSequenceClassification(pick_config(extractor, recordings, **settings | overrides))
+    if not model.config.series_dim:
+        drawn = AugmentedExamples(examples, changes, FITTING_EXAMPLES, seed)
+        fit_embedding(model, next(in_batches(map(drawn.draw, range(len(drawn))), len(drawn))))
+        return model, None
+    rows = np.random.default_rng([seed, 3]).permutation(len(recordings))[:count]
+    return model, fit_series_head(model, examples, rows, changes, copies, seed)
+
+
+def _add_trained_layers(
+    model: DFTForSequenceClassification,
+    examples: Examples,
+    left_out: LeftOut,
+    train: Callable[[DFTForSequenceClassification, Examples], dict[str, float]],
+) -> dict[str, float]:
+    """Train the layers, and add their logits to those of the closed form in shares that held-out recordings choose.
+
+    They train without the series features, which fit the training set already and would leave them nothing to learn.
+    """
+    config = copy.deepcopy(model.config)
+    config.series_dim = config.series_seconds = None
+    network = DFTForSequenceClassification(config)
+    network.dft.load_state_dict(model.dft.state_dict(), strict=False)
+    by_class = (np.flatnonzero(left_out.labels.numpy() == label) for label in range(config.num_labels))
+    places = np.concatenate([members[_HOLD_OUT_EVERY - 1 :: _HOLD_OUT_EVERY] for members in by_class])
+    held = left_out.rows[places]
+    metrics = train(network, examples.subset(np.setdiff1d(np.arange(len(examples)), held)))
+
+    logits = predict_logits(examples.extractor, network.eval(), examples.subset(held).recordings)
+    fixed, trained = best_factors(left_out.logits[places], torch.from_numpy(logits), left_out.labels[places])
+    model.dft.load_state_dict(network.dft.state_dict(), strict=False)
+    with torch.no_grad():
+        head, own = model.classifier, network.classifier.cpu()
+        head.weight *= fixed
+        head.weight[:, : own.in_features] = trained * own.weight
+        head.bias.copy_(fixed * head.bias + trained * own.bias)
+    return metrics
 
 
 def _arguments(
@@ -150,6 +267,11 @@ def _arguments(
     return arguments
 
 
+def _listed(labels: Any) -> list[Any]:
+    """An element of a tensor is neither named nor hashed by its value."""
+    return labels.tolist() if isinstance(labels, torch.Tensor) else list(labels)
+
+
 def _class_ids(recordings: Sequence[Recording], labels: Sequence[Any], names: list[str], split: str) -> list[int]:
     if len(recordings) != len(labels) or len(labels) == 0:
         raise ValueError(
@@ -168,15 +290,6 @@ def _check(recordings: Sequence[Recording], extractor: DFTFeatureExtractor | Non
     for index, recording in enumerate(recordings):
         try:
             reader = extractor or DFTFeatureExtractor(list(recording.channels), window_seconds=1e12)
-            reader(recording.channels, sampling_rate=recording.rates)
+            reader(recording)
         except ValueError as error:
             raise ValueError(f"Sample {index} of the {split} set: {error}") from None
-
-
-def _fitting_sample(examples: AugmentedExamples) -> list[dict[str, Any]]:
-    sample: list[dict[str, Any]] = []
-    values = 0
-    while len(sample) < _FIT_EXAMPLES and values < _FIT_VALUES:
-        sample.append(examples.draw(len(sample)))
-        values += len(sample[-1]["input_values"])
-    return sample

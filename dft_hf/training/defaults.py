@@ -14,6 +14,10 @@ from .augmentation import Augmentation
 BATCH_SIZE = 32
 # Windows overlap by half if that leaves a typical recording at most this many tokens.
 _TOKENS_WITH_OVERLAP = 64
+_LONGEST_SERIES = 2048
+# The rows of the closed form. Its time and memory rise with them.
+_USUAL_ROWS, _MOST_ROWS = 4000, 16000
+_GENTLE = Augmentation(stretch=0, gain=0, offset=0, lower_rate=0)
 
 
 def pick_extractor(
@@ -25,8 +29,6 @@ def pick_extractor(
     long recordings), each next one is four times as long, and the last holds a whole recording.
     """
     names = list(dict.fromkeys(name for recording in recordings for name in recording.channels))
-    channels = [recording.channels for recording in recordings]
-    fitted = DFTFeatureExtractor(names).fit(channels)
     rate, duration = _typical(recordings)
     longest = max(recording.duration for recording in recordings)
     if window_seconds is None:
@@ -37,9 +39,7 @@ def pick_extractor(
             lengths.append(4 * lengths[-1])
         # The margin keeps a stretched recording in one window.
         window_seconds = [*(length for length in lengths if length < duration), 1.5 * longest]
-    extractor = DFTFeatureExtractor(
-        names, window_seconds, mean=fitted.mean, std=fitted.std, full_windows=True, segment_seconds=longest
-    )
+    extractor = DFTFeatureExtractor(names, window_seconds, full_windows=True, segment_seconds=longest).fit(recordings)
     tokens = len(names) * np.maximum(2 * duration / np.array(extractor.window_seconds) - 1, 1).sum()
     extractor.overlap = 0.5 if tokens <= _TOKENS_WITH_OVERLAP and len(names) < 4 else 0.0
     return extractor
@@ -60,7 +60,33 @@ def pick_config(extractor: DFTFeatureExtractor, recordings: Sequence[Recording],
         "residual_multiplier": 0.1,
         "pooling": "by_window",
     }
+    if _timed(recordings) and not overrides.keys() & {"num_channels", "resize_mode"}:
+        rates = ([one.rates[name] for one in recordings if name in one.rates] for name in extractor.channels)
+        settings["smooth_below"] = [float(min(own, default=rate)) for own in rates]
     return DFTConfig(**(settings | overrides))
+
+
+def pick_series(extractor: DFTFeatureExtractor, recordings: Sequence[Recording], rows: int) -> dict[str, Any]:
+    """Return the config's settings for the series features, given how many rows the closed form will have."""
+    longest = np.max(extractor.window_seconds)
+    seconds = np.minimum([recording.duration for recording in recordings], longest)
+    samples = np.quantile(seconds, 0.75, method="higher") * _typical(recordings)[0]
+    return {
+        "series_dim": int(np.clip(round(samples), 1, _LONGEST_SERIES)),
+        "series_filters": 1024 if rows <= 1000 else 512 if rows <= 2000 else 256,
+        "series_seconds": [float(seconds.min()), float(seconds.max())],
+    }
+
+
+def pick_rows(recordings: int, augmentation: Augmentation | None) -> tuple[int, int]:
+    """Return how many recordings the closed form is fitted to, and in how many copies each."""
+    copies = 1 if augmentation in (None, _GENTLE) else int(np.clip(_USUAL_ROWS // recordings, 2, 6))
+    return min(recordings, _MOST_ROWS // copies), copies
+
+
+def training_helps(recordings: int, leave_one_out_accuracy: float) -> bool:
+    """Whether the layers have enough recordings to learn from, and the closed form leaves them something to gain."""
+    return recordings >= 1000 and leave_one_out_accuracy < 0.99
 
 
 def pick_augmentation(recordings: Sequence[Recording]) -> Augmentation:
@@ -68,13 +94,16 @@ def pick_augmentation(recordings: Sequence[Recording]) -> Augmentation:
 
     Those are usually aligned and normalised already, and their classes may differ in nothing but level or fine detail.
     """
-    timed = any(rate != 1 for recording in recordings for rate in recording.rates.values())
-    return Augmentation() if timed else Augmentation(stretch=0, gain=0, offset=0, lower_rate=0)
+    return Augmentation() if _timed(recordings) else _GENTLE
 
 
 def pick_steps(recordings: int) -> int:
     """Sixty passes over the data, within limits that suit a CPU."""
     return int(np.clip(60 * recordings // BATCH_SIZE, 400, 2000))
+
+
+def _timed(recordings: Sequence[Recording]) -> bool:
+    return any(rate != 1 for recording in recordings for rate in recording.rates.values())
 
 
 def _typical(recordings: Sequence[Recording]) -> tuple[float, float]:

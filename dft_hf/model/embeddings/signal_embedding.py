@@ -1,17 +1,16 @@
 """From a window of samples, of any dim, to a token of the nominal width."""
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
 from ..configuration_dft import DFTConfig
-from ..engine.resizing import RESIZERS
 from .observation_features import ObservationFeatures, with_uneven_cells
 from .positions import sinusoids
+from .series.series_features import SeriesFeatures
 from .signal_tokens import SignalTokens
 from .window_features import WindowFeatures
-
-# Tokens of one dim are resized as a matrix, which is several times faster, if they hold this many values together.
-_DENSE_VALUES = 16384
+from .window_resizing import resize_windows
 
 
 def window_ids(config: DFTConfig, durations: Tensor) -> Tensor:
@@ -29,7 +28,7 @@ class GroupedLinear(nn.Module):
         self.weight = nn.Parameter(torch.empty(groups, inputs, outputs))
 
     def forward(self, x: Tensor, groups: Tensor) -> Tensor:
-        """Map [tokens, inputs], sorted by group, to [tokens, outputs]."""
+        """Map [tokens, inputs], sorted by group, to [tokens, outputs]. `groups` is on the host."""
         parts = x.to(self.weight.dtype).split(groups.bincount(minlength=len(self.weight)).tolist())
         mapped = torch.cat([part @ weight for part, weight in zip(parts, self.weight, strict=True) if len(part)])
         # Hundreds of correlated inputs would otherwise learn far faster than the layers after them.
@@ -56,57 +55,59 @@ class SignalEmbedding(nn.Module):
             self.feature_map = GroupedLinear(groups, self.features.size, config.hidden_size)
         if config.observation_features:
             self.observations = ObservationFeatures(config)
+        if config.series_dim:
+            self.series = SeriesFeatures(config, config.series_dim, self.features.size if config.num_filters else 0)
         self.dropout = nn.Dropout(config.hidden_dropout_prob)
 
     def forward(self, tokens: SignalTokens) -> Tensor:
-        """Return [tokens, hidden_size]."""
+        """Return [tokens, hidden_size]. With a `series_dim`, also set `tokens.series_features`."""
         config = self.config
         embedded = self.channel(tokens.channels)
-        windows, log_durations = self._windows(tokens, embedded.dtype)
+        tokens.values = tokens.values.to(torch.promote_types(tokens.values.dtype, embedded.dtype))
+        windows, log_durations = self._windows(tokens)
         positions = sinusoids(tokens.starts / config.time_scale, config.hidden_size, embedded.dtype)
         values = torch.cat([windows, log_durations], dim=1).to(embedded.dtype)
         embedded = embedded + self.window(values) + self.position(positions)
+        groups, features = self._groups(tokens), None
+        ordered_groups, order = groups.sort(stable=True)
         if config.num_filters and len(windows):
-            groups, order = self._groups(tokens).sort(stable=True)
+            rows = order.to(windows.device)
             with torch.autocast(windows.device.type, enabled=False):
-                features = self.features(windows.index_select(0, order), log_durations[order], groups)
-            if self.training and config.feature_dropout:
-                # A sample's tokens share one mask, or pooling would average the noise away.
-                masks = nn.functional.dropout(
-                    features.new_ones(len(tokens.present), features.shape[1]), config.feature_dropout
-                )
-                features = features * masks.index_select(0, tokens.samples[order])
-            embedded = embedded.index_add(0, order, self.feature_map(features, groups).to(embedded.dtype))
+                features = self.features(windows.index_select(0, rows), log_durations[rows], ordered_groups)
+            mapped = self.feature_map(self._drop_features(features, tokens, rows), ordered_groups)
+            embedded = embedded.index_add(0, rows, mapped.to(embedded.dtype))
         if config.observation_features:
-            embedded = embedded + self.observations(tokens, self._groups(tokens)).to(embedded.dtype)
+            embedded = embedded + self.observations(tokens, groups.to(embedded.device)).to(embedded.dtype)
+        if config.series_dim:
+            with torch.autocast(windows.device.type, enabled=False):
+                samples = tokens.host.samples[order.numpy()]
+                tokens.series_features = self.series(tokens, features, samples, ordered_groups.numpy())
         return self.dropout(embedded)
 
     def fit(self, tokens: SignalTokens) -> None:
         """Fit the features' thresholds and scales to a sample of the training data."""
+        groups = self._groups(tokens).to(tokens.values.device)
         if self.config.num_filters:
-            self.features.fit(*self._windows(tokens, self.channel.weight.dtype), self._groups(tokens))
+            self.features.fit(*self._windows(tokens), groups)
         if self.config.observation_features:
-            self.observations.fit(tokens, self._groups(tokens))
+            self.observations.fit(tokens, groups)
+        if self.config.series_dim:
+            self.series.fit(tokens)
 
-    def _windows(self, tokens: SignalTokens, dtype: torch.dtype) -> tuple[Tensor, Tensor]:
+    def _windows(self, tokens: SignalTokens) -> tuple[Tensor, Tensor]:
         """Return [tokens, nominal input dim] and the [tokens, 1] logarithms of the durations, in float32 at least."""
-        resizer, size = RESIZERS[self.config.resize_mode], self.config.nominal_input_dim
-        values, dims = tokens.values.to(torch.promote_types(tokens.values.dtype, dtype)), tokens.dims
-        firsts = dims.cumsum(0) - dims
-        windows = values.new_empty(len(dims), size)
-        distinct, kinds, counts = dims.unique(return_inverse=True, return_counts=True)
-        common = (distinct * counts >= _DENSE_VALUES) & (counts > 1)
-        for dim in distinct[common].tolist():
-            rows = (dims == dim).nonzero()[:, 0]
-            cells = (firsts[rows, None] + torch.arange(dim)).to(values.device)
-            windows[rows] = resizer.resize(values.index_select(0, cells.view(-1)).view(-1, dim), size)
-        if len(rows := (~common[kinds]).nonzero()[:, 0]):
-            rare = dims[rows]
-            cells = (firsts[rows] - rare.cumsum(0) + rare).repeat_interleave(rare) + torch.arange(int(rare.sum()))
-            windows[rows] = resizer.resize_ragged(values.index_select(0, cells.to(values.device)), rare, size)
+        windows = resize_windows(self.config, tokens, np.arange(len(tokens.dims)), self.config.nominal_input_dim)
         windows = with_uneven_cells(windows, tokens)
         return windows, (tokens.durations / self.config.time_scale).log()[:, None].to(windows.dtype)
 
     def _groups(self, tokens: SignalTokens) -> Tensor:
-        """Number each token by its channel and its window length."""
-        return tokens.channels * self.config.num_window_lengths + window_ids(self.config, tokens.durations)
+        """Number each token, on the host, by its channel and its window length."""
+        lengths = window_ids(self.config, torch.from_numpy(tokens.host.durations))
+        return torch.from_numpy(tokens.host.channels) * self.config.num_window_lengths + lengths
+
+    def _drop_features(self, features: Tensor, tokens: SignalTokens, rows: Tensor) -> Tensor:
+        if not (self.training and self.config.feature_dropout):
+            return features
+        # A sample's tokens share one mask, or pooling would average the noise away.
+        ones = features.new_ones(len(tokens.present), features.shape[1])
+        return features * nn.functional.dropout(ones, self.config.feature_dropout).index_select(0, tokens.samples[rows])

@@ -33,6 +33,7 @@ class SignalTokens:
         times: [sum(dims)], on the host: how far into its token each value was observed, from 0 to 1, or NaN in a
             token of evenly spaced samples. None if all are such tokens.
         known: [sum(dims)], False where a value stands in for NaN; None if none does.
+        series_features: [batch, features], which the embedding sets if the config has a `series_dim`.
     """
 
     values: Tensor
@@ -45,6 +46,7 @@ class SignalTokens:
     host: HostTokens
     times: Tensor | None = None
     known: Tensor | None = None
+    series_features: Tensor | None = None
 
 
 def read_signal_tokens(

@@ -60,8 +60,8 @@ class WindowFeatures(nn.Module):
         init.zeros_(self.damping)
 
     def forward(self, windows: Tensor, log_durations: Tensor, groups: Tensor) -> Tensor:
-        """[tokens, nominal input dim], sorted by group, to scaled [tokens, size]."""
-        parts = self._describe(windows, log_durations, groups).split(groups.bincount().tolist())
+        """[tokens, nominal input dim], sorted by group, to scaled [tokens, size]. `groups` is on the host."""
+        parts = self._describe(windows, log_durations, groups.to(windows.device)).split(groups.bincount().tolist())
         return torch.cat([self._scale(part, group) for group, part in enumerate(parts) if len(part)])
 
     @torch.no_grad()

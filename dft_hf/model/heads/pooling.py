@@ -12,31 +12,27 @@ def pooled_size(config: DFTConfig) -> int:
     return config.hidden_size * (1 if config.use_pooler else parts.get(config.pooling, 1))
 
 
-def pool(states: Tensor, present: Tensor, pooling: str) -> Tensor:
-    """[batch, tokens, size], zero in empty slots, to [batch, pooled size]."""
-    if pooling in ("first", "last"):
-        return pick_token(states, present, pooling)
-    mean = states.sum(1) / present.sum(1, keepdim=True)
-    if pooling == "mean":
-        return mean
-    return torch.cat([mean, states.masked_fill(~present[..., None], -torch.inf).amax(1)], dim=-1)
+def pool(config: DFTConfig, states: Tensor, present: Tensor, durations: Tensor | None) -> Tensor:
+    """[batch, tokens, size], zero in empty slots, to [batch, pooled size].
 
-
-def pool_by_window(config: DFTConfig, states: Tensor, present: Tensor, durations: Tensor | None) -> Tensor:
-    """Join the mean and the maximum over each window length's tokens, or zeros for a length that a sample lacks.
-
-    Pooled together, the few long windows would be lost among the many short ones.
+    "by_window" pools each window length apart, since the few long windows would be lost among the many short ones.
+    It gives zeros for a length that a sample lacks.
     """
-    if durations is None:
-        durations = torch.full(present.shape, config.time_scale)
-    ids = window_ids(config, durations.to(present.device))
-    parts = []
-    for window in range(config.num_window_lengths):
-        member = (present & (ids == window))[..., None]
+    if config.pooling in ("first", "last"):
+        return pick_token(states, present, config.pooling)
+    members = [present]
+    if config.pooling == "by_window":
+        seconds = torch.full(present.shape, config.time_scale) if durations is None else durations
+        ids = window_ids(config, seconds.to(present.device))
+        members = [present & (ids == length) for length in range(config.num_window_lengths)]
+    # A sum of many tokens would overflow float16.
+    wide, parts = states.to(torch.promote_types(states.dtype, torch.float32)), []
+    for member in (member[..., None] for member in members):
         count = member.sum(1)
-        parts += [(states * member).sum(1) / count.clamp(min=1), states.where(member, -torch.inf).max(1).values]
-        parts[-1] = parts[-1].where(count > 0, 0)
-    return torch.cat(parts, dim=-1)
+        parts.append((wide * member).sum(1) / count.clamp(min=1))
+        if config.pooling != "mean":
+            parts.append(wide.where(member, -torch.inf).amax(1).where(count > 0, 0))
+    return torch.cat(parts, dim=-1).to(states.dtype)
 
 
 def pick_token(states: Tensor, present: Tensor, which: str) -> Tensor:

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import torch
 from torch import Tensor, nn
 from transformers.modeling_outputs import SequenceClassifierOutput
 from transformers.utils.generic import can_return_tuple
@@ -11,18 +12,22 @@ from ..modeling_dft import DFTModel
 from ..pretrained_model import DFTPreTrainedModel
 from ..text_arguments import text_argument_order
 from .losses import sequence_loss
-from .pooling import pool, pool_by_window, pooled_size
+from .pooling import pool, pooled_size
 
 
 class DFTForSequenceClassification(DFTPreTrainedModel):
-    """`DFTModel` with a linear head over its pooled tokens, for signals or text."""
+    """`DFTModel` with a linear head over its pooled tokens, for signals or text.
+
+    With a `series_dim` in the config, the head also reads the series features, in its last columns.
+    """
 
     def __init__(self, config: DFTConfig) -> None:
         super().__init__(config)
         self.num_labels = config.num_labels
         self.dft = DFTModel(config)
         self.dropout = nn.Dropout(config.classifier_dropout)
-        self.classifier = nn.Linear(pooled_size(config), config.num_labels)
+        series_size = sum(self.dft.embeddings.series.families) if config.series_dim else 0
+        self.classifier = nn.Linear(pooled_size(config) + series_size, config.num_labels)
         self.post_init()
 
     @text_argument_order
@@ -61,15 +66,17 @@ class DFTForSequenceClassification(DFTPreTrainedModel):
             **(kwargs | {"use_cache": False, "output_hidden_values": False, "return_dict": True}),
         )
         pooled = output.pooler_output
-        if pooled is None and self.config.pooling == "by_window":
-            pooled = pool_by_window(self.config, output.last_hidden_state, output.hidden_dims > 0, token_durations)
-        elif pooled is None:
+        if pooled is None:
             present = output.hidden_dims > 0
             if self.config.pooling == "last" and input_ids is not None and self.config.pad_token_id is not None:
                 # As in GPT-2, padding is skipped even where no mask marks it.
                 words = present & (input_ids != self.config.pad_token_id).to(present.device)
                 present = words.where(words.any(1, keepdim=True), present)
-            pooled = pool(output.last_hidden_state, present, self.config.pooling)
+            pooled = pool(self.config, output.last_hidden_state, present, token_durations)
+        if self.config.series_dim:
+            if output.series_features is None:
+                raise ValueError("A classifier with a series_dim reads input_values, and takes no inputs_embeds.")
+            pooled = torch.cat([pooled, output.series_features.to(pooled)], dim=1)
         logits = self.classifier(self.dropout(pooled))
         return SequenceClassifierOutput(
             loss=None if labels is None else sequence_loss(self.config, logits, labels, num_items_in_batch),

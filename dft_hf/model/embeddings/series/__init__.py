@@ -1,0 +1,1 @@
+"""Fixed features of a whole recording, from which a classifier is fitted in closed form."""
