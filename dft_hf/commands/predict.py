@@ -1,6 +1,7 @@
 """`dft-hf predict`: labels and scores, or embeddings, for files."""
 
 import argparse
+import os
 import sys
 from contextlib import AbstractContextManager, nullcontext
 from io import TextIOWrapper
@@ -11,17 +12,24 @@ from tqdm import tqdm
 
 from ..readers.files import find_recordings
 from .output.console import positive, quiet_libraries, say
+from .output.label_exports import LabelExport, check_output
+from .output.notices import plain_warnings
 from .output.tables import CsvTable, JsonTable
 from .reader_flags import add_reader_flags, reader_options
 
 _DESCRIPTION = """Write a row for each segment of each file: its label, that label's score, and every class's score.
-A recording about as long as the training recordings is one segment. A file that fails is reported, the rest go on, and
-the exit status is 1."""
+A recording about as long as the training recordings is one segment. A model trained with --annotations gives a row
+for each stretch or event. A file that fails is reported, the rest go on, and the exit status is 1."""
 _EXAMPLES = """examples:
   dft-hf predict runs/digits seven.wav
   dft-hf predict runs/sleep nights/ --output stages.csv
   dft-hf predict runs/sleep night.edf --rename "EEG Fpz-Cz=EEG" --whole --format json
+  dft-hf predict runs/stages night.edf --merge --plot --format edf --output night.predicted.edf
+  dft-hf predict runs/beats holter.edf --events beats.txt
   dft-hf predict runs/digits *.wav --embeddings --output vectors.csv"""
+
+_FOR_VIEWERS = ("edf", "wfdb", "audacity")
+_FORMATS = {".json": "json", ".edf": "edf", ".atr": "wfdb", ".pred": "wfdb"}
 
 
 def add_parser(subparsers: argparse._SubParsersAction) -> None:
@@ -33,10 +41,24 @@ def add_parser(subparsers: argparse._SubParsersAction) -> None:
     add("files", nargs="+", metavar="FILE", help="a recording, a .ts file, or a folder to search")
     add("--output", type=Path, metavar="FILE", help="write here instead of to standard output")
     add("--overwrite", action="store_true", help="replace the output file if it exists")
-    add("--format", choices=["csv", "json"], help="default: json for an output that ends in .json, else csv")
+    add(
+        "--format",
+        choices=["csv", "json", *_FOR_VIEWERS],
+        help="rows, or a file of annotations for each recording (default: by --output's ending, else csv)",
+    )
     add("--json", action="store_const", const="json", dest="format", help="short for --format json")
     add("--embeddings", action="store_true", help="write the mean of the encoder's tokens instead of labels")
     add("--whole", action="store_true", help="one row for each recording: the mean of its segments")
+    add("--merge", action="store_true", help="join neighbours that have one label")
+    add("--events", type=Path, metavar="FILE", help="label these events, or the stretches between them")
+    add(
+        "--plot",
+        nargs="?",
+        type=Path,
+        const=Path(),
+        metavar="IMAGE",
+        help="draw the labels under the signals, to an image or into a folder (default: this one)",
+    )
     add(
         "--segment-seconds", type=positive(float), metavar="S", help="default: the length that the model was trained on"
     )
@@ -50,20 +72,29 @@ def run(args: argparse.Namespace) -> int:
 
     options = reader_options(args)
     files, failures = _expand(args.files)
+    kind = args.format or _FORMATS.get(args.output.suffix if args.output else "", "csv")
+    for_viewer, as_json = kind in _FOR_VIEWERS, kind == "json"
+    exports = [LabelExport(kind, args.output, files, args.overwrite)] if for_viewer else []
+    exports += [] if args.plot is None else [LabelExport("plot", args.plot, files, args.overwrite)]
     if args.output is not None:
-        _check_output(args.output, files, args.overwrite)
+        inputs = [*files, *map(str, filter(None, [args.events]))]
+        if not (for_viewer and args.output.is_dir()):
+            check_output(args.output, inputs, args.overwrite)
     with quiet_libraries():
         extractor, model = load_checkpoint(args.model)
+    scorer = Scorer(extractor, model, args.embeddings)
+    _check_flags(args, len(files), bool(exports), scorer.is_labeller, extractor.around_events)
     extractor.segment_seconds = args.segment_seconds or extractor.segment_seconds
-    rows = FileRows(Scorer(extractor, model, args.embeddings), options, dict(args.rename or ()), args.whole)
+    rows = FileRows(scorer, options, dict(args.rename or ()), args.whole, args.merge, args.events, exports)
     header, total = rows.header(), len(files) + failures
-    as_json = args.format == "json" if args.format else args.output is not None and args.output.suffix == ".json"
     # Excel reads UTF-8 only after a byte-order mark, which some scripts trip over. So it stands only where it must.
     marked = not as_json and not all(text.isascii() for text in [*files, *header])
     # Rows on the terminal show the progress themselves.
     bars = sys.stderr.isatty() and not (args.output is None and sys.stdout.isatty())
 
-    with _open(args.output, "utf-8-sig" if marked else "utf-8") as stream:
+    # A viewer's files take the place of the rows.
+    output = Path(os.devnull) if for_viewer else args.output
+    with _open(output, "utf-8-sig" if marked else "utf-8") as stream, plain_warnings("predict"):
         table = JsonTable(stream) if as_json else CsvTable(stream, header)
         for file in tqdm(files, unit="file", disable=not bars or len(files) == 1, delay=1):
             try:
@@ -104,14 +135,15 @@ def _expand(given: list[str]) -> tuple[list[str], int]:
     return files, failures
 
 
-def _check_output(output: Path, files: list[str], overwrite: bool) -> None:
-    if output.is_dir():
-        raise ValueError(f"{output} is a folder. --output names a file, such as {output / 'predictions.csv'}.")
-    if output.is_file():
-        if any(Path(file).exists() and output.samefile(file) for file in files):
-            raise ValueError(f"{output} is one of the files to read. Choose another --output.")
-        if not overwrite:
-            raise ValueError(f"{output} exists. Pass --overwrite, or another --output.")
+def _check_flags(args: argparse.Namespace, files: int, exports: bool, labeller: bool, of_events: bool) -> None:
+    if args.embeddings and (args.merge or exports):
+        raise ValueError("--merge, --plot and the formats for viewers need labels, so leave out --embeddings.")
+    if args.events is not None and not labeller:
+        raise ValueError("--events is for a model that was trained with --annotations.")
+    if args.events is not None and files > 1:
+        raise ValueError(f"--events belong to one recording, but there are {files} files.")
+    if args.segment_seconds and (of_events or args.events is not None):
+        raise ValueError("The events settle the stretches, so leave out --segment-seconds.")
 
 
 def _pair(text: str) -> tuple[str, str]:

@@ -1,28 +1,39 @@
-"""`dft-hf train`: a classifier from labelled files."""
+"""`dft-hf train`: a classifier or a labeller from labelled files."""
 
 import argparse
+import json
+import re
 import shlex
 import sys
 from dataclasses import fields
 from pathlib import Path
+from typing import Any
 
 from .output.console import positive, quiet_libraries, say
+from .output.notices import plain_warnings
 from .reader_flags import add_reader_flags, reader_options
 
 _DESCRIPTION = """Train a classifier on recordings at their own rates. DATA is one of:
   a .ts file;
   a folder with one sub-folder of recordings for each class;
-  a CSV file with the columns file, label and, to validate on unseen people, subject.
+  a CSV file with the columns file, label and, to validate on unseen people, subject;
+  a table of many recordings under a key, with --label-column, and --labels if those are in another table.
+With --annotations, learn the stages, activities or beats along recordings. DATA is then one of:
+  a recording that has annotations, or a folder of them;
+  a CSV file with the columns file, start, end, label and, if you like, subject.
 After an interruption, the same command resumes."""
 _EXAMPLES = """examples:
   dft-hf train GunPoint_TRAIN.ts --test GunPoint_TEST.ts --output runs/gunpoint
   dft-hf train digits/train --test digits/test --output runs/digits
-  dft-hf train nights.csv --segment-seconds 30 --output runs/sleep"""
+  dft-hf train nights.csv --segment-seconds 30 --output runs/sleep
+  dft-hf train readings.csv --labels outcomes.csv --label-column died --output runs/stays
+  dft-hf train nights/ --annotations --output runs/stages
+  dft-hf train mitdb/ --annotations --channels MLII --label-map L,R,e,j=N A,a,J=S E=V F,Q= --output runs/beats"""
 
 
 def add_parser(subparsers: argparse._SubParsersAction) -> None:
     parser = subparsers.add_parser(
-        "train", help="train a classifier on labelled recordings", description=_DESCRIPTION, epilog=_EXAMPLES
+        "train", help="train on labelled recordings", description=_DESCRIPTION, epilog=_EXAMPLES
     )
     add = parser.add_argument
     add("data", type=Path, metavar="DATA")
@@ -35,10 +46,21 @@ def add_parser(subparsers: argparse._SubParsersAction) -> None:
         metavar="SHARE",
         help="share to hold out (default: 0.2 if there are subjects or there is no --test, else 0)",
     )
+    add("--labels", type=Path, nargs="+", metavar="TABLE", help="each key's label, in the table's --label-column")
+    add("--annotations", action="store_true", help="learn the labels along each recording: intervals or points")
+    add(
+        "--label-map",
+        nargs="+",
+        action="extend",
+        metavar="OLD=NEW",
+        help="merge labels (A,a=S), drop them (F,Q=) or all others (*=), or name a JSON file of such pairs",
+    )
     add("--skip-unreadable", action="store_true", help="train without the files that cannot be read")
     add = parser.add_argument_group("training", "By default these follow from the data.").add_argument
     add("--steps", type=positive(int), metavar="N", help="training steps; fewer are faster and less accurate")
-    add("--segment-seconds", type=positive(float), metavar="S", help="cut longer recordings into segments this long")
+    add(
+        "--segment-seconds", type=positive(float), metavar="S", help="the length of a segment, or of a labelled stretch"
+    )
     add("--window-seconds", type=_lengths, metavar="S,S", help="the lengths of time that become tokens")
     add("--no-augmentation", action="store_true", help="for classes that differ in speed, gain, offset or orientation")
     add("--pretrained", metavar="MODEL", help="start from this model's encoder, channels and windows")
@@ -47,30 +69,45 @@ def add_parser(subparsers: argparse._SubParsersAction) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
+    from ..training.file_runs.from_annotations import train_from_annotations
     from ..training.file_runs.from_files import Settings, train_from_files
-    from ..training.file_runs.labeled_files import read_labeled
+    from ..training.file_runs.labeled_files import Labeled, read_keyed, read_labeled
+    from ..training.file_runs.report import summarise
     from ..training.file_runs.run_folder import check_free
 
     options = reader_options(args)
     check_free(args.output, args.overwrite)
     for data in filter(None, (args.data, args.test)):
-        if args.output.resolve().is_relative_to(data.resolve()):
+        if args.output.resolve().is_relative_to(data.resolve()) and not args.annotations:
             raise ValueError(f"--output lies in {data}, where it would count as a class. Choose a folder outside it.")
-    items = read_labeled(args.data, options, args.skip_unreadable)
-    test = [] if args.test is None else read_labeled(args.test, options, args.skip_unreadable)
-    settings = Settings(**{field.name: getattr(args, field.name) for field in fields(Settings)})
+    label_map = _label_map(args.label_map) if args.label_map else None
+    if args.labels and args.annotations:
+        raise ValueError("--labels gives one label to each recording, so leave out --annotations.")
+
+    def read(data: Path, annotations: bool) -> list[Labeled]:
+        if args.labels:
+            return read_keyed(data, args.labels, options)
+        return read_labeled(data, options, args.skip_unreadable, annotations)
+
+    items = read(args.data, args.annotations)
+    along = not items[0].label
+    test = [] if args.test is None else read(args.test, along)
+    if not along and not all(item.label for item in test):
+        raise ValueError(f"{args.test} has labels along its recordings, and {args.data} has not. Pass --annotations.")
+    _check_label_map(label_map or {}, [*items, *test])
+    settings = Settings(
+        **{field.name: getattr(args, field.name) for field in fields(Settings)} | {"label_map": label_map}
+    )
     card = {"data": f"{args.data.resolve().name} ({len(items):,} recordings)", "command": _command(args)}
     try:
-        with quiet_libraries():
-            results = train_from_files(items, test, args.output, settings, args.overwrite, card, _tell)
+        with quiet_libraries(), plain_warnings("train"):
+            train = train_from_annotations if along else train_from_files
+            results = train(items, test, args.output, settings, args.overwrite, card, _tell)
     except KeyboardInterrupt:
         say("train", f"To resume, run the same command{' without --overwrite' if args.overwrite else ''}.")
         raise
     for name, result in results.items():
-        print(
-            f"{name.capitalize()}: accuracy {result['accuracy']:.3f}, balanced accuracy "
-            f"{result['balanced_accuracy']:.3f}, on {result['recordings']:,} recordings."
-        )
+        _tell("\n".join(summarise(name, result)))
     _tell(f"Use the model with: dft-hf predict {shlex.quote(str(args.output))} FILE...")
 
 
@@ -91,11 +128,45 @@ def _command(args: argparse.Namespace) -> str:
             value = Path(value).resolve().name
         if name == "missing":
             words += [f"{flag}={text}" for text in value]
+        elif name == "labels":
+            words += [flag, *(path.name for path in value)]
+        elif name == "label_map":
+            words += [flag, *(text if "=" in text else Path(text).name for text in value)]
         elif value is True:
             words.append(flag)
         else:
             words += [flag, ",".join(map(str, value)) if isinstance(value, list) else str(value)]
     return shlex.join(words)
+
+
+def _label_map(words: list[str]) -> dict[str, str]:
+    """Read pairs, of which one word may hold several.
+
+    >>> _label_map(["A,a=S,F=", "Sleep stage 4=N3"])
+    {'A': 'S', 'a': 'S', 'F': '', 'Sleep stage 4': 'N3'}
+    """
+    pairs = []
+    for word in words:
+        if word.lower().endswith(".json") and "=" not in word:
+            listed = json.loads(Path(word).read_text(encoding="utf-8-sig"))
+            if not isinstance(listed, dict) or not all(isinstance(new, str | None) for new in listed.values()):
+                raise ValueError(f'{word} must hold an object such as {{"A": "S", "F": null}}.')
+            pairs += [(old, new or "") for old, new in listed.items()]
+        elif re.fullmatch(r"([^=]+=[^=,]*(,|$))+", word):
+            found = re.findall(r"([^=]+)=([^=,]*),?", word)
+            pairs += [(old.strip(), new.strip()) for olds, new in found for old in olds.split(",")]
+        else:
+            raise ValueError(f"--label-map takes OLD=NEW, OLD,OLD=NEW, OLD= or a .json file, not {word!r}.")
+    label_map = dict(pairs)
+    if twice := [old for old, new in pairs if label_map[old] != new]:
+        raise ValueError(f"--label-map gives {twice[0]!r} two new names.")
+    return label_map
+
+
+def _check_label_map(label_map: dict[str, str], items: list[Any]) -> None:
+    labels = {item.label for item in items} | {one.label for item in items for one in item.recording.annotations}
+    if absent := [old for old in label_map if old not in labels and old != "*"]:
+        say("train", f"--label-map names labels that the data lacks: {', '.join(map(repr, absent))}.")
 
 
 def _share(text: str) -> float:

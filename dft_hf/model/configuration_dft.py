@@ -103,6 +103,7 @@ class DFTConfig(CarriesCode, PreTrainedConfig):
             "by_window", the mean and maximum for each of `window_seconds`.
         stretch_context: Makes `DFTForTokenClassification` label stretches of time: how many stretches on either side
             each one is compared with.
+        relative_stretches: Describe a stretch's signal only by how it differs from those neighbours.
         head_merge: Join heads end to end ("concat"), or add them ("sum", "weighted_sum").
         feed_forward: Mix each token's features ("token_wise"), or mix the tokens ("token_mixing").
         nominal_token_count: The size of the token-mixing weights.
@@ -153,6 +154,7 @@ class DFTConfig(CarriesCode, PreTrainedConfig):
     nominal_output_dim: int = 32
     quantiles: list[float] = dataclasses.field(default_factory=lambda: [0.1, 0.5, 0.9])
     stretch_context: int | None = None
+    relative_stretches: bool = False
     season_tokens: bool = False
 
     vocab_size: int | None = None

@@ -6,11 +6,15 @@ from typing import Any
 import numpy as np
 
 from .arrays import check_size, to_numbers
-from .recordings import Example, check_has_values
-from .windows import Windows, first_samples, positions
+from .recordings import Example
+from .windows import Windows, cut, first_samples
 
 # A token between two events holds at most this many usual intervals, however long the pause.
 LONGEST_INTERVAL = 4
+
+
+class NoValuesError(ValueError):
+    """Nothing was measured between the boundaries."""
 
 
 class StretchMethods:
@@ -55,8 +59,7 @@ class StretchMethods:
                 ids = np.full(len(kept), kind * len(self.channels) + channel)
                 parts.append((tokens, fields[0], ids, *fields[1:], stretches[kept]))
         if not any(len(part[0]) for part in parts):
-            check_has_values(channels.values(), sample)
-            raise ValueError(f"The boundaries of {sample} enclose no value. They are seconds from its start.")
+            raise NoValuesError(f"The boundaries of {sample}, in seconds from its start, enclose only NaN or nothing.")
         names = ("input_values", "token_dims", "token_channels", "token_starts", "token_durations", "token_stretches")
         dtypes = (np.float32, np.int64, np.int64, np.float32, np.float32, np.int64)
         columns = zip(names, zip(*parts, strict=True), dtypes, strict=True)
@@ -123,13 +126,10 @@ def _cut_spans(
     starts, ends = (times[kept] if centred else times[kept].clip(0, duration) for times in (starts, ends))
     firsts, stops = (first_samples(times, rate, np.inf) for times in (starts, ends))
     # A span that falls between two samples of a slow channel takes the one that holds then.
-    windows = Windows(firsts - (stops == firsts), np.maximum(stops - firsts, 1), starts, ends - starts)
-    check_size(len(kept), windows.dims.sum(), sample.capitalize())
-    values = row.take(positions(windows), mode="clip")
-    if (missing := np.isnan(values)).any():
-        offsets = windows.dims.cumsum() - windows.dims
-        counts = np.add.reduceat(~missing, offsets, dtype=np.int64)
-        means = np.add.reduceat(np.where(missing, 0, values), offsets) / np.maximum(counts, 1)
-        values = np.where(missing, np.repeat(means, windows.dims), values)[np.repeat(counts > 0, windows.dims)]
-        kept, windows = kept[counts > 0], Windows(*(field[counts > 0] for field in windows))
-    return values, kept, windows.dims, windows.starts, windows.durations
+    firsts, dims = firsts - (stops == firsts), np.maximum(stops - firsts, 1)
+    check_size(len(kept), dims.sum(), sample.capitalize())
+    margin = max(-firsts.min(initial=0), (firsts + dims).max(initial=0) - len(row), 0)
+    rows = (np.pad(row, margin, mode="edge") if margin else row)[None]
+    # In place of its start each window carries its index, which tells what is left of them.
+    ((values, held),) = cut(rows, Windows(firsts + margin, dims, np.arange(len(kept)), ends - starts), keep_gaps=False)
+    return values, kept[held.starts], held.dims, starts[held.starts], held.durations

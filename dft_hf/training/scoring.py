@@ -1,9 +1,10 @@
 """Scores or embeds recordings of any length with a saved model, segment by segment."""
 
 import os
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from itertools import groupby
+from dataclasses import dataclass, replace
+from itertools import chain, groupby
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -16,8 +17,11 @@ from ..model.configuration_dft import DFTConfig
 from ..processing.feature_extraction_dft import DFTFeatureExtractor
 from ..processing.inference.batched_runs import run
 from ..processing.recordings import Example
-from ..readers import Recording
-from .segments import split
+from ..processing.stretches import even_boundaries
+from ..readers import Annotation, Recording
+from .labelling.inference import events_within, find_boundaries, stretch_states
+from .labelling.passes import count_stretches
+from .segments import count_segments, split
 
 _CLASSIFIER = "DFTForSequenceClassification"
 # For an extractor that does not say what it was trained on, a segment holds this many of its shortest windows.
@@ -46,8 +50,12 @@ class Scorer:
     embeddings: bool = False
 
     def __post_init__(self) -> None:
-        if not self.embeddings and (head := type(self.model).__name__) != _CLASSIFIER:
+        if not (self.embeddings or self.is_labeller) and (head := type(self.model).__name__) != _CLASSIFIER:
             raise ValueError(f"The model is a {head}, which gives no labels. For its embeddings, pass --embeddings.")
+
+    @property
+    def is_labeller(self) -> bool:
+        return self.model.config.stretch_context is not None and hasattr(self.model, "stretches")
 
     @property
     def segment_seconds(self) -> float:
@@ -57,6 +65,15 @@ class Scorer:
     @property
     def class_names(self) -> list[str]:
         return [str(self.model.config.id2label[index]) for index in range(self.model.config.num_labels)]
+
+    def plan(
+        self, recordings: Sequence[Recording], events: Sequence[Annotation] | None = None
+    ) -> tuple[int, Iterator[Scored]]:
+        """Return how many segments there are, and yield them. A labeller's are its stretches, or else `events`."""
+        if not self.is_labeller:
+            return sum(count_segments(one, self.segment_seconds) for one in recordings), self.segments(recordings)
+        planned = [self._boundaries(one, events) for one in recordings]
+        return sum(count_stretches(self.extractor, times) for times in planned), self._stretches(recordings, planned)
 
     def segments(self, recordings: Sequence[Recording]) -> Iterator[Scored]:
         """Yield every segment of every recording, in order. Only one batch of them is in memory at a time."""
@@ -68,7 +85,7 @@ class Scorer:
                     skipped.append(Scored(index, segment.start, segment.end, None))
                     if not segment.is_empty:
                         # The empty segments before this one travel with it, and so keep their place.
-                        yield skipped.copy(), self.extractor(segment.recording.channels, segment.recording.rates)
+                        yield skipped.copy(), self.extractor(segment.recording)
                         skipped.clear()
 
         model = self.model.base_model if self.embeddings else self.model
@@ -81,6 +98,28 @@ class Scorer:
             yield scored._replace(values=values)
         yield from skipped
 
+    def _boundaries(self, recording: Recording, events: Sequence[Annotation] | None) -> np.ndarray:
+        if events is None and self.extractor.segment_seconds:
+            count_segments(recording, self.segment_seconds)
+            return even_boundaries(recording.duration, self.segment_seconds)
+        if events is None:
+            return find_boundaries(self.extractor, self.model, recording)
+        if self.extractor.around_events:
+            times = events_within(events, recording)
+            times = times if len(times) else events_within([one._replace(duration=0) for one in events], recording)
+        else:
+            edges = np.array([(one.start, one.start + one.duration) for one in events])
+            times = np.unique(edges.clip(0, recording.duration).round(6))
+        if not count_stretches(self.extractor, times):
+            raise ValueError(f"The events mark nothing within the recording's {recording.duration:g} s. Are they seconds?")
+        return times
+
+    def _stretches(self, recordings: Sequence[Recording], planned: Sequence[np.ndarray]) -> Iterator[Scored]:
+        step = int(not self.extractor.around_events)
+        for index, (recording, times) in enumerate(zip(recordings, planned, strict=True)):
+            for at, values in enumerate(stretch_states(self.extractor, self.model, recording, times, self.embeddings)):
+                yield Scored(index, float(times[at]), float(times[at + step]), values)
+
     def _probabilities(self, logits: np.ndarray) -> np.ndarray:
         kind, scores = self.model.config.problem_type, torch.from_numpy(logits)
         if kind == "multi_label_classification":
@@ -90,13 +129,29 @@ class Scorer:
 
 def mean_over_time(segments: Iterable[Scored]) -> Iterator[Scored]:
     """Join each recording's segments into one."""
-    for index, group in groupby(segments, key=lambda segment: segment.recording):
-        total: Any = 0.0
-        seconds = end = 0.0
-        for _, start, end, values in group:
-            if values is not None:
-                total, seconds = total + (end - start) * values, seconds + end - start
-        yield Scored(index, 0.0, end, total / seconds if seconds else None)
+    return (_joined(run) for _, run in groupby(segments, key=lambda one: one.recording))
+
+
+def merge_equal(segments: Iterable[Scored]) -> Iterator[Scored]:
+    """Join the neighbours that have one best class."""
+    runs = groupby(segments, key=lambda one: (one.recording, None if one.values is None else one.values.argmax()))
+    return (_joined(run) for _, run in runs)
+
+
+def _joined(run: Iterator[Scored]) -> Scored:
+    """Take the mean over time, or over events, which have no length."""
+    total: Any = 0.0
+    first, weights = next(run), 0.0
+    for last in chain([first], run):
+        if last.values is not None:
+            weight = last.end - last.start or 1.0
+            total, weights = total + weight * last.values, weights + weight
+    return first._replace(end=last.end, values=total / weights if weights else None)
+
+
+def states_no_rate(path: Path) -> bool:
+    """Whether a file is one of the UCR and UEA archives', whose series have no time axis."""
+    return bool(re.fullmatch(r".*(\.ts|_(train|test)\.tsv)(\.gz)?", path.name, re.IGNORECASE))
 
 
 def load_checkpoint(name: str) -> tuple[DFTFeatureExtractor, Any]:
@@ -128,5 +183,9 @@ def keep_known(
         raise ValueError(f"After --rename two channels have one name: {', '.join(names.values())}.")
     if not kept:
         raise ValueError(f"Its channels are {', '.join(names)}, but the model knows only {', '.join(known)}.")
-    channels = {new: recording.channels[old] for new, old in kept.items()}
-    return Recording(channels, {new: recording.rates[old] for new, old in kept.items()}), others
+    fields = {
+        name: {new: given[old] for new, old in kept.items() if old in given}
+        for name, given in vars(recording).items()
+        if name in ("channels", "rates", "units", "times")
+    }
+    return replace(recording, **fields), others

@@ -28,6 +28,8 @@ class Segment(NamedTuple):
 
 
 def count_segments(recording: Recording, seconds: float) -> int:
+    if _stays_whole(recording):
+        return 1
     if seconds * (rate := max(recording.rates.values())) < 1 - 1e-9:
         raise ValueError(
             f"A segment of {seconds:g} s is shorter than one sample at {rate:g} Hz. "
@@ -42,6 +44,9 @@ def split(recording: Recording, seconds: float) -> Iterator[Segment]:
     >>> [(one.start, one.end) for one in split(Recording({"x": np.zeros(22)}, {"x": 2.0}), 5.0)]
     [(0.0, 5.0), (5.0, 11.0)]
     """
+    if _stays_whole(recording):
+        yield Segment(0.0, recording.duration, recording)
+        return
     duration, count = recording.duration, count_segments(recording, seconds)
     for index in range(count):
         edges = np.array([index * seconds, duration if index == count - 1 else (index + 1) * seconds])
@@ -50,17 +55,23 @@ def split(recording: Recording, seconds: float) -> Iterator[Segment]:
             for name, values in recording.channels.items()
         }
         held = {name: values for name, values in channels.items() if len(values)}
-        yield Segment(float(edges[0]), float(edges[1]), Recording(held, {name: recording.rates[name] for name in held}))
+        rates = {name: recording.rates[name] for name in held}
+        yield Segment(float(edges[0]), float(edges[1]), Recording(held, rates, recording.units))
 
 
 def pick_segment_seconds(recordings: Sequence[Recording]) -> float:
     """Return the longest duration if training can take every recording whole, and else a round length that it can."""
-    loads = np.array([max(one.rates.values()) * len(one.channels) for one in recordings])
+    loads = np.array([0 if _stays_whole(one) else max(one.rates.values()) * len(one.channels) for one in recordings])
     durations = np.array([one.duration for one in recordings])
     too_long = loads * durations > _MOST_SAMPLES
     if not too_long.any():
-        return float(durations.max())
+        return float(durations.max()) or 1.0
     most = _MOST_SAMPLES / 2 / loads[too_long].max()
     if most >= _DAY:
         return float(most // _DAY * _DAY)
     return float(max((seconds for seconds in _ROUND_SECONDS if seconds <= most), default=f"{most:.1g}"))
+
+
+def _stays_whole(recording: Recording) -> bool:
+    """Irregular observations, such as those of a stay in hospital, tell one story from their start."""
+    return bool(recording.times) or not recording.rates

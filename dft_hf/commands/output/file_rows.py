@@ -1,27 +1,39 @@
 """The rows that `dft-hf predict` writes for one file."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
 from tqdm import tqdm
 
-from ...readers import Recording, read_all
-from ...training.scoring import Scored, Scorer, keep_known, mean_over_time
-from ...training.segments import count_segments
+from ...readers import Annotation, Recording, read_all
+from ...readers.annotations import read_annotations
+from ...readers.annotations.checks import check_annotations
+from ...training.scoring import Scored, Scorer, keep_known, mean_over_time, merge_equal, states_no_rate
 from .console import say
+from .label_exports import LabelExport
 
 
 @dataclass
 class FileRows:
-    """Reads files with the keywords `options`, renames their channels, and scores them, `whole` or by segment."""
+    """Reads files with the keywords `options`, renames their channels, and scores them.
+
+    Attributes:
+        whole, merge: Give one row for each recording, or one for each run of a label, in place of each segment.
+        events: A file of annotations, which take the place of the recording's own as what is to be labelled.
+        exports: Each gets the labels of each recording.
+    """
 
     scorer: Scorer
     options: Mapping[str, Any]
     new_names: Mapping[str, str]
     whole: bool
+    merge: bool = False
+    events: Path | None = None
+    exports: Sequence[LabelExport] = ()
 
     def header(self) -> list[str]:
         place = ["file", "recording", "start", "end"]
@@ -33,14 +45,22 @@ class FileRows:
 
     def of(self, file: str, bar: bool) -> Iterator[dict[str, Any]]:
         recordings = self._read(file)
-        count = sum(count_segments(recording, self.scorer.segment_seconds) for recording in recordings)
+        events = None if self.events is None else self._read_events(self.events, file, recordings)
+        count, scored = self.scorer.plan(recordings, events)
         # A name in another encoding than the system's cannot be written as it is.
         name = file.encode(errors="backslashreplace").decode()
-        scored = self.scorer.segments(recordings)
         with tqdm(scored, total=count, unit="segment", leave=False, disable=not bar, delay=1) as segments:
-            for result in mean_over_time(segments) if self.whole else segments:
-                times = {"start": round(result.start, 9), "end": round(result.end, 9)}
-                yield {"file": name, "recording": result.recording, **times, **self._values(result)}
+            results: Iterable[Scored] = merge_equal(segments) if self.merge else segments
+            for index, group in groupby(mean_over_time(results) if self.whole else results, lambda one: one.recording):
+                recording, labels = recordings[index], []
+                key = index if recording.name is None else recording.name
+                for result in group:
+                    times = {"start": round(result.start, 9), "end": round(result.end, 9)}
+                    yield (row := {"file": name, "recording": key, **times, **self._values(result)})
+                    if self.exports and row["label"] is not None:
+                        labels.append(Annotation(result.start, result.end - result.start, row["label"]))
+                for export in self.exports:
+                    export.write(file, recording, str(key) if len(recordings) > 1 else None, labels)
 
     @cached_property
     def _names(self) -> list[str]:
@@ -48,17 +68,33 @@ class FileRows:
 
     def _read(self, file: str) -> list[Recording]:
         options, extractor = self.options, self.scorer.extractor
-        if Path(file).suffix.lower() == ".ts":
-            # Such a file states no rate, and the model must see the one that it was trained with.
-            options = {"rate": getattr(extractor, "ts_rate", None), **options}
-        read = read_all(file, **options).recordings
-        try:
-            kept = [keep_known(recording, extractor.channels, self.new_names) for recording in read]
-        except ValueError as error:
-            raise ValueError(f"{error} Match them with --rename OLD=NEW.") from None
-        if others := kept[0][1]:
-            say("predict", f"{file}: Left out {', '.join(others)}, which the model does not know.")
-        return [recording for recording, _ in kept]
+        if (rate := getattr(extractor, "ts_rate", None)) and states_no_rate(Path(file)):
+            # The model must see the rate that it was trained with.
+            options = {"rate": rate, **options}
+        recordings, unknown, errors = [], set(), []
+        for recording in read_all(file, **options).recordings:
+            try:
+                known, others = keep_known(recording, extractor.channels, self.new_names)
+            except ValueError as error:
+                # Among many, a recording without a known channel gets a row without a label.
+                known, others = replace(recording, channels={}, rates={}, times={}), list(recording.channels)
+                errors.append(error)
+            recordings.append(known)
+            unknown.update(others)
+        if len(errors) == len(recordings):
+            raise ValueError(f"{errors[0]} Match them with --rename OLD=NEW.")
+        if unknown:
+            say("predict", f"{file}: Left out {', '.join(sorted(unknown))}, which the model does not know.")
+        return recordings
+
+    @staticmethod
+    def _read_events(path: Path, file: str, recordings: Sequence[Recording]) -> list[Annotation]:
+        if len(recordings) > 1:
+            raise ValueError("--events belong to one recording, but the file holds several. Pick one with --key.")
+        events = read_annotations(path, recordings[0], Path(file))
+        for note in check_annotations(events, recordings[0].duration):
+            say("predict", f"{path}: {note}")
+        return events
 
     def _values(self, result: Scored) -> dict[str, Any]:
         if result.values is None:

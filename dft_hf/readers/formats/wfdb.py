@@ -82,14 +82,14 @@ def read_wfdb_annotations(path: Path, rate: float | None, end: float) -> list[An
         raise ReadError(f"It is not a WFDB annotation file (wfdb says: {error}).") from error
     if not (rate := read.fs or rate):
         raise ReadError("It states no rate, and has no header beside it.")
-    annotations = []
+    annotations, only_comments = [], set(read.symbol) <= {'"', "+"}
     for sample, symbol, note in reversed(list(zip(read.sample.tolist(), read.symbol, read.aux_note, strict=True))):
         start, text = sample / rate, (note or "").strip("\0 ")
         if symbol == "+" and text.startswith("("):
             annotations.append(Annotation(start, max(end - start, 0.0), text))
             end = start
         else:
-            annotations.append(Annotation(start, 0.0, str(symbol)))
+            annotations.append(Annotation(start, 0.0, text if only_comments and text else str(symbol)))
     return annotations[::-1]
 
 

@@ -24,7 +24,9 @@ def fingerprint(items: Iterable[Labeled]) -> str:
     for recording, label, subject, _ in items:
         sizes = {name: len(values) for name, values in recording.channels.items()}
         digest.update(json.dumps([label, subject, recording.rates, sizes]).encode())
-        for values in recording.channels.values():
+        # Labels along a recording matter only where it has none as a whole.
+        digest.update(b"" if label else json.dumps(recording.annotations).encode())
+        for values in (*recording.channels.values(), *recording.times.values()):
             digest.update(np.ascontiguousarray(values).data)
     return digest.hexdigest()
 

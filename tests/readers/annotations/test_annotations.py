@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 import soundfile
 
-from dft_hf.readers import Annotation, ReadError, ReadOptions, Recording, read
-from dft_hf.readers.annotations import attach_annotations, is_annotation_file, read_annotations
+from dft_hf.readers import Annotation, ReadError, Recording, read
+from dft_hf.readers.annotations import is_annotation_file, read_annotations
 from dft_hf.readers.extras import require
 from dft_hf.readers.plot import plot_recording
 
@@ -12,12 +12,6 @@ from ..formats.made_up import CASES, write_record, write_records
 
 def write_hypnogram(path, lists, time=None):
     return write_records(path, [[]], [0], "EDF+C", seconds="0", texts={0: lists}, time=time)
-
-
-def read(path, plain=read):
-    recording = plain(path)
-    attach_annotations(recording, path, ReadOptions())
-    return recording
 
 
 @pytest.fixture

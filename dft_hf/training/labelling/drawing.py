@@ -1,0 +1,108 @@
+"""The passes that a labeller trains on."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import torch
+
+from ...processing.feature_extraction_dft import DFTFeatureExtractor
+from ...processing.recordings import Example
+from .passes import cut_pass, keep_tokens, stretches_within
+from .targets import Targets
+
+# A pass spans at most this many samples, and keeps this many pieces of a stretch for each channel.
+_MOST_SAMPLES = 2**21
+_PIECES = 2
+_ATTEMPTS = 200
+
+
+class DrawnPasses(torch.utils.data.Dataset):
+    """`count` passes of up to `length` stretches. Each class in turn is sure to be in one, however rare it is.
+
+    Each depends only on `seed` and its index, so a resumed run sees what an unbroken one would.
+    """
+
+    def __init__(
+        self,
+        extractor: DFTFeatureExtractor,
+        targets: Sequence[Targets],
+        length: int,
+        count: int,
+        seed: int,
+        augment: bool,
+    ) -> None:
+        self.extractor, self.targets, self.length, self.count = extractor, targets, length, count
+        self.seed, self.augment = seed, augment
+        classes = np.unique(np.concatenate([one.ids[one.ids >= 0] for one in targets]))
+        self.places = [[np.flatnonzero(one.ids == index) for one in targets] for index in classes]
+
+    def __len__(self) -> int:
+        return self.count
+
+    def __getitem__(self, index: int) -> Example:
+        if not 0 <= index < self.count:
+            raise IndexError(f"There are {self.count} passes, so none has the index {index}.")
+        return self.draw(index)
+
+    def draw(self, index: int) -> Example:
+        """Return a pass of the endless series whose first `count` make up this data set."""
+        rng = np.random.default_rng([self.seed, index])
+        for attempt in range(_ATTEMPTS):
+            places = self.places[(index + attempt) % len(self.places)]
+            # The root keeps one recording from speaking for a whole class.
+            weights = np.sqrt([len(each) for each in places])
+            source = rng.choice(len(places), p=weights / weights.sum())
+            if (example := self._around(self.targets[source], int(rng.choice(places[source])), rng)) is not None:
+                return example
+        raise ValueError("The labelled stretches hold only missing values.")
+
+    def _around(self, targets: Targets, stretch: int, rng: np.random.Generator) -> Example | None:
+        count, times, events = len(targets.ids), targets.times, self.extractor.around_events
+        length = self.length
+        while True:
+            first = int(np.clip(stretch - rng.integers(length), 0, max(count - length, 0)))
+            last = min(first + length, count)
+            if stretches_within(targets.recording, times, first, _MOST_SAMPLES) >= last - first - events:
+                break
+            length //= 2
+        labels, usual = targets.ids[first:last], self.extractor.stretch_seconds or 0.0
+        if events and self.augment:
+            # Another annotator, detector or rate puts an event a little to one side.
+            before = int(first > 0)
+            times, first, last = times[first - before : last + 1], before, before + last - first
+            room = min(np.diff(times).min(initial=usual) / 3, 0.01 * usual)
+            times = times + rng.uniform(-room, room, len(times))
+        elif self.augment and not targets.on_epochs:
+            times, first, last = times[first : last + 1] + rng.uniform(-0.4, 0.4) * usual, 0, last - first
+            labels = targets.between(times)
+        example = cut_pass(self.extractor, targets.recording, times, first, last)
+        if example is not None and not events:
+            example = self._thin(example, rng)
+        if example is None:
+            return None
+        labels = labels[: example["token_stretches"].max() + 1]
+        return (self._change(example, rng) if self.augment else example) | {"labels": labels}
+
+    def _thin(self, example: Example, rng: np.random.Generator) -> Example | None:
+        """Keep a few pieces of each stretch. The model takes their mean, so this is quicker, and varies the stretch."""
+        cells = example["token_stretches"] * self.extractor.num_channel_ids + example["token_channels"]
+        counts = np.bincount(cells)
+        order = np.argsort(cells + rng.random(len(cells)))
+        ranks = np.empty_like(order)
+        ranks[order] = np.arange(len(order)) - (counts.cumsum() - counts)[cells[order]]
+        return keep_tokens(example, ranks < _PIECES)
+
+    def _change(self, example: Example, rng: np.random.Generator) -> Example:
+        count, stretches = len(self.extractor.channels), example["token_stretches"]
+        if self.extractor.around_events:
+            gains = np.exp(rng.normal(0, 0.3, count)) * np.where(rng.random(count) < 0.3, -1, 1)
+            # The windows around an event keep their length at any tempo.
+            tempo = np.where(example["token_channels"] < 2 * count, np.exp(rng.normal(0, 0.2)), 1)
+        else:
+            gains = np.exp(rng.normal(0, 0.1, count))
+            # A recording's first and last stretch may be of another length, which must not tell their class.
+            odd = np.where(rng.random(self.length) < 0.1, rng.uniform(0.5, 1.5, self.length), 1)
+            tempo = odd[stretches]
+        channels = example["token_channels"] % count
+        values = example["input_values"] * np.repeat(gains.astype(np.float32)[channels], example["token_dims"])
+        return example | {"input_values": values, "token_durations": (example["token_durations"] * tempo).astype(np.float32)}

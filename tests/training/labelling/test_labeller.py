@@ -1,0 +1,73 @@
+from itertools import pairwise
+
+import numpy as np
+import pytest
+
+from dft_hf import DFTFeatureExtractor
+from dft_hf.readers import Annotation, Recording
+from dft_hf.training.labelling.labeller import train_labeller
+from dft_hf.training.labelling.scores import score_confusion, score_labeller
+from dft_hf.training.labelling.targets import Targets, has_points, pick_stretch_seconds, relabel
+
+from .made_up import stages
+
+
+def annotated(*annotations, seconds=1000):
+    listed = [Annotation(*one) for one in annotations]
+    return Recording({"x": np.zeros(50 * seconds)}, {"x": 50.0}, annotations=listed)
+
+
+def test_defaults_tell_stages_apart_that_differ_only_in_the_stage_before(tmp_path):
+    extractor, model, _ = train_labeller([stages(seed) for seed in range(4)], tmp_path)
+    scores = score_labeller(extractor, model, [stages(8), stages(9)])
+    assert (extractor.stretch_seconds, scores["classes"], scores["stretches"]) == (4, list("ABXY"), 200)
+    assert min(scores["recall"].values()) >= 0.95
+
+
+@pytest.mark.parametrize(
+    ("edges", "expected"),
+    [([0, 90, 210, 360, 990], 30), ([7, 37, 67, 97], 30), ([9, 322, 598, 871], 30), ([1.3, 19, 41.7, 60, 83], 2)],
+)
+def test_stretch_is_the_scorers_epoch_or_a_round_part_of_an_interval(edges, expected):
+    spans = [(start, end - start, "ab"[index % 2]) for index, (start, end) in enumerate(pairwise(edges))]
+    assert pick_stretch_seconds([annotated(*spans)]) == expected
+
+
+def test_stretch_takes_the_label_that_covers_most_of_it_and_unlabelled_time_has_none():
+    recording = annotated((0, 14, "a"), (14, 18, "b"), (20, 10, "rare"), (47, 13, "a"), seconds=60)
+    targets = Targets(recording, DFTFeatureExtractor(["x"], stretch_seconds=10), ["a", "b", "rare"])
+    assert targets.ids.tolist() == [0, 1, 2, -100, -100, 0]
+
+
+def test_stretches_follow_epochs_that_start_late():
+    recording = annotated((20, 30, "a"), (50, 60, "b"), seconds=110)
+    targets = Targets(recording, DFTFeatureExtractor(["x"], stretch_seconds=30), ["a", "b"])
+    assert (targets.times.tolist(), targets.ids.tolist()) == ([0, 20, 50, 80, 110], [-100, 0, 1, 1])
+
+
+def test_dropped_beat_stays_an_event_and_a_mark_of_noise_is_none():
+    points = [(time, 0, label) for time, label in enumerate("NL~FxV")]
+    recording = relabel(annotated((0, 9, "(N"), *points, (2000, 0, "V")), {"L": "N", "F": None})
+    assert has_points([recording])
+    targets = Targets(recording, DFTFeatureExtractor(["x"], stretch_seconds=1, around_events=True), ["N", "V"])
+    assert (targets.times.tolist(), targets.ids.tolist()) == ([0, 1, 3, 5], [0, 0, -100, 1])
+
+
+def test_scores_match_a_worked_example_and_leave_undefined_ones_out():
+    scores = score_confusion(np.array([[20, 5, 0], [10, 15, 0], [0, 0, 0]]), ["a", "b", "c"])
+    assert scores["kappa"] == pytest.approx(0.4)
+    assert scores["precision"] == {"a": 2 / 3, "b": 0.75, "c": None}
+    assert scores["macro_f1"] == pytest.approx((40 / 55 + 30 / 45) / 2)
+
+
+@pytest.mark.parametrize(
+    ("recording", "settings", "message"),
+    [
+        (annotated(), {}, "no labelled annotation"),
+        (annotated((0, 500, "a"), (500, 500, "b")), {"label_map": {"b": "a"}}, "at least two classes"),
+        (annotated((1, 0, "a"), (2, 0, "b")), {"stretch_seconds": 5}, "from event to event"),
+    ],
+)
+def test_data_that_cannot_be_learnt_is_refused_with_the_cause(tmp_path, recording, settings, message):
+    with pytest.raises(ValueError, match=message):
+        train_labeller([recording], tmp_path, **settings)
