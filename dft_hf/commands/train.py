@@ -57,7 +57,7 @@ def add_parser(subparsers: argparse._SubParsersAction) -> None:
     )
     add("--skip-unreadable", action="store_true", help="train without the files that cannot be read")
     add = parser.add_argument_group("training", "By default these follow from the data.").add_argument
-    add("--steps", type=positive(int), metavar="N", help="training steps; fewer are faster and less accurate")
+    add("--steps", type=positive(int), metavar="N", help="steps to train the layers; a small set of clips needs none")
     add(
         "--segment-seconds", type=positive(float), metavar="S", help="the length of a segment, or of a labelled stretch"
     )

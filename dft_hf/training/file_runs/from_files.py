@@ -12,7 +12,7 @@ from transformers import set_seed
 
 from ...model.heads.sequence_classification import DFTForSequenceClassification
 from ...processing.feature_extraction_dft import DFTFeatureExtractor
-from ..classifier import train_classifier
+from ..classifier import describe_fit, train_classifier
 from ..defaults import pick_extractor
 from ..labelling.targets import map_label, natural_order
 from ..scoring import Scorer, keep_known, load_checkpoint, states_no_rate
@@ -104,6 +104,7 @@ def train_from_files(
             model=model,
             augmentation=not settings.no_augmentation,
         )
+        tell(describe_fit(trained.metrics))
         scorer = Scorer(trained.extractor, trained.model)
         results = {name: evaluate_files(scorer, part) for name, part in held_out.items()}
         write_results(output, results, card)

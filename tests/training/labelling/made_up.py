@@ -27,7 +27,7 @@ def beats(seed, count=120, rate=100.0):
     times = np.arange(round((at[-1] + 1) * rate)) / rate
     values = rng.normal(0, 0.02, len(times))
     for time, label in zip(at, labels, strict=True):
-        height, width = (-1.2, 0.04) if label == "V" else (1, 0.015)
+        height, width = (-1.2, 0.03) if label == "V" else (1, 0.015)
         values += height * np.exp(-np.minimum(((times - time) / width) ** 2 / 2, 50))
     annotations = [Annotation(time, 0.0, label) for time, label in zip(at.tolist(), labels, strict=True)]
     return Recording({"ECG": values}, {"ECG": rate}, {"ECG": "mV"}, annotations=annotations)
