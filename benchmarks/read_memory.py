@@ -3,13 +3,15 @@
     python -m benchmarks.read_memory
 
 Each reading runs in a process of its own. Memory is the growth of its peak resident size (Linux only), as a multiple of
-the arrays that dft_hf returns.
+the arrays that dft_hf returns. pandas only splits the cells and parses the numbers: it leaves dates as text.
 """
 
 import argparse
+import logging
 import re
 import time
 from concurrent.futures import ProcessPoolExecutor
+from importlib import import_module
 from multiprocessing import get_context
 from pathlib import Path
 
@@ -19,7 +21,7 @@ import pandas as pd
 import soundfile
 import wfdb
 
-from dft_hf.readers import read
+from dft_hf.readers import read_all
 
 PEERS = {
     ".edf": lambda path: [signal.data for signal in edfio.read_edf(path).signals],
@@ -27,6 +29,7 @@ PEERS = {
     ".hea": lambda path: wfdb.rdrecord(str(path.with_suffix("")), smooth_frames=False),
     ".wav": lambda path: soundfile.read(path, dtype="float32"),
     ".csv": pd.read_csv,
+    "german.csv": lambda path: pd.read_csv(path, sep=";", decimal=","),
 }
 RATE = 250
 
@@ -42,7 +45,16 @@ def write_files(folder: Path, seconds: int) -> list[Path]:
     frame = pd.DataFrame(counts / 100, columns=list("wxyz"), index=np.arange(len(counts)) / RATE)
     frame.to_csv(folder / "a.csv", index_label="time_s")
     frame[["x"]].to_csv(folder / "one.csv", index_label="time_s")
-    return [folder / name for name in ("a.edf", "a.bdf", "a.hea", "a.wav", "a.csv", "one.csv")]
+    frame = frame.iloc[: len(frame) // 4]
+    stamps = pd.Timestamp("2024-03-14") + pd.to_timedelta(np.arange(len(frame)) * 1000 // RATE, unit="ms")
+    frame.set_index(stamps).to_csv(folder / "iso.csv", index_label="time")
+    german = stamps.strftime("%d.%m.%Y %H:%M:%S,%f")
+    frame.set_index(german).to_csv(folder / "german.csv", sep=";", decimal=",", index_label="Zeit")
+    days = pd.date_range("2020-01-01", periods=1000).strftime("%Y-%m-%d")
+    keys = pd.MultiIndex.from_product([days, range(len(frame) // 1000)], names=["date", "store"])
+    frame[["x"]].iloc[: len(keys)].set_index(keys).to_csv(folder / "keyed.csv")
+    tables = ("a.csv", "one.csv", "iso.csv", "german.csv", "keyed.csv")
+    return [folder / name for name in ("a.edf", "a.bdf", "a.hea", "a.wav", *tables)]
 
 
 def resident_bytes(field: str) -> int:
@@ -51,8 +63,8 @@ def resident_bytes(field: str) -> int:
 
 def measure(path: Path, ours: bool) -> tuple[int, float, int]:
     before, start = resident_bytes("VmRSS"), time.process_time()
-    result = read(path) if ours else PEERS[path.suffix](path)
-    size = sum(values.nbytes for values in result.channels.values()) if ours else 0
+    result = read_all(path).recordings if ours else PEERS.get(path.name, PEERS[path.suffix])(path)
+    size = sum(values.nbytes for recording in result for values in recording.channels.values()) if ours else 0
     return resident_bytes("VmHWM") - before, time.process_time() - start, size
 
 
@@ -66,6 +78,10 @@ def main() -> None:
     parser.add_argument("--seconds", type=int, default=4 * 3600, help=f"length of 4 channels at {RATE} Hz")
     parser.add_argument("--folder", type=Path, default=Path("runs/read_memory"))
     args = parser.parse_args()
+    # Importing a library is no part of reading, for either side.
+    for module in ("assemble", "delimited", "frames"):
+        import_module(f"dft_hf.readers.tables.{module}")
+    logging.disable(logging.WARNING)
     print("| file | recording (MB) | peak memory | the library's | CPU time / the library's |\n|---|---|---|---|---|")
     for path in in_new_process(write_files, args.folder, args.seconds):
         peak, seconds, size = in_new_process(measure, path, True)

@@ -183,7 +183,7 @@ def _read_text(path: Path, options: ReadOptions) -> LabeledRecordings:
     from .formats import e4, ucr
     from .tables.assemble import Assembly
     from .tables.delimited import read_cells
-    from .tables.header import find_header
+    from .tables.headers.header import find_header
     from .tables.table import Table
 
     table = Table(path, options)

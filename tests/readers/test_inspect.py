@@ -35,6 +35,25 @@ def test_ts_file_gives_lengths_and_classes(write, capsys):
     assert "2 recordings of 2 to 3 samples.\nClasses: a (2), b (0)" in capsys.readouterr().out
 
 
+def test_keyed_table_gives_its_names_its_start_and_its_step(write, capsys):
+    main(["inspect", str(write("shop,month,y\na,2020-01,1\na,2020-02,2\nb,2020-02,3\nb,2020-03,4\n"))])
+    assert "Recordings: a, b\nStart: 2020-01-01T00:00:00, in steps of MS" in capsys.readouterr().out
+
+
+def test_irregular_channels_have_no_rate_and_need_not_be_in_every_recording(write, capsys):
+    path = write("id,time_s,variable,value\n1,0,hr,60\n1,7,hr,62\n2,0,hr,70\n2,3,k,4\n")
+    main(["inspect", str(path), "--json"])
+    channels = json.loads(capsys.readouterr().out)["channels"]
+    assert [(each["name"], each["rate"], each["samples"]) for each in channels] == [("hr", None, 3), ("k", None, 1)]
+    main(["inspect", str(path), "--key", "2", "--plot", str(path.with_name("points.png"))])
+    assert capsys.readouterr().out.splitlines()[2].split()[:3] == ["k", "irregular", "1"]
+
+
+def test_annotations_are_counted(write, capsys):
+    main(["inspect", str(write("x,stage\n1,W\n2,N2\n3,N2\n4,W\n")), "--rate", "1", "--label-column", "stage"])
+    assert "Annotations: 3: W (2), N2 (1)" in capsys.readouterr().out
+
+
 def test_plot_is_written_and_not_replaced_unasked(write, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     command = ["inspect", str(write("$x^$\n" + "1\n2\n" * 2500)), "--rate", "10", "--plot"]

@@ -1,21 +1,21 @@
 """From the columns of a table to its recordings. Files and data frames both come this way."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
 from ..options import ReadOptions
 from ..recording import LabeledRecordings, ReadError, Recording, unique_names
 from ..timing.order import TimedRows
-from ..timing.timeline import Locate, Timeline
+from ..timing.timeline import Locate, Timeline, keeps_a_rate
 from ..timing.times import Rows, Times
 from . import names
 from .channels import ChannelChoice
 from .dates.clocks import Clock, find_clock
+from .dates.unstamped import carry_stamps, check_sparse, put_at_start
 from .keys import combine, find_keys, sort_groups, steady_share
 from .labels import LabelColumn
+from .long_tables import LongTable
 from .sheet import Column, Sheet, listed
 
 _BLANK = "(blank)"
@@ -44,28 +44,14 @@ class Assembly:
         clock, other_clocks = find_clock(sheet, options, count_steps=one_grid)
         clock_columns = clock.columns if clock else []
         rest = [column for column in sheet.columns if column is not label and column not in clock_columns]
-        self.used = np.ones(len(sheet), bool)
-        self.times = clock and self._filled(clock, rest)
+        self.times, self.used = carry_stamps(sheet, clock, rest) if clock else (None, np.ones(len(sheet), bool))
         self.keys = find_keys(sheet, [column for column in rest if column not in other_clocks], self.times, options)
         self.groups, self.names = self._group()
-        self.variables, self.variable_names = self.keys.variable.groups() if self.keys.variable else (None, [])
-        self.variable_names = unique_names(self.variable_names)
         self.rows = self._rows_of_groups()
         if clock:
             self._settle_times(clock)
-
-        choice = ChannelChoice(sheet, clock_columns, self.times, self._longest_series(), cautious=one_grid)
-        if options.channels and not self.keys.variable:
-            self.signals = choice.named([column for column in rest if column.times is None], options)
-        else:
-            rest = [column for column in rest if column not in (*self.keys.ids, self.keys.variable)]
-            self.unit_column = next(
-                (column for column in rest if column.kind == "text" and names.is_unit(column.name)), None
-            )
-            rest = [column for column in rest if column is not self.unit_column or not self.keys.variable]
-            self.signals = choice.signals(rest, other_clocks)
-        self.notes += choice.notes
-        self.sources = self._name_channels()
+        self.long: LongTable | None = None
+        self._choose_channels(rest, clock_columns, other_clocks)
         self.timeline = self._timeline()
 
     def read(self) -> LabeledRecordings:
@@ -92,42 +78,32 @@ class Assembly:
                 self.options.check_size(size)
         return [parts[index] for index in sorted(parts)]
 
-    def _filled(self, clock: Clock, others: list[Column]) -> Times:
-        """The clock's times, where a row without a stamp has that of the row above."""
-        seconds = clock.times.seconds
-        if np.isfinite(seconds).all():
-            return clock.times
-        empty = np.isnan(seconds)
-        blank = empty.copy()
-        for column in others:
-            blank[blank] = np.isnan(self.sheet.numbers(column, blank))
-        self.used = ~blank
-        if empty.all() or np.isinf(seconds).any():
-            raise self._no_time(clock, np.isinf(seconds) | empty.all())
-        stamped = np.maximum.accumulate(np.where(empty, np.argmin(empty), np.arange(len(seconds))))
-        return clock.times.take(stamped)
-
-    def _no_time(self, clock: Clock, faulty: np.ndarray) -> ReadError:
-        row = int(faulty.argmax())
-        column = next((each for each in reversed(clock.columns) if not each.cell(row)[:1].isdigit()), clock.columns[0])
-        return ReadError(
-            f"{self.sheet.describe(column, row)} in column {column.name!r}, which is not a time. "
-            "Correct the line, or see --time-column."
-        )
+    def _choose_channels(self, columns: list[Column], clock: list[Column], other_clocks: list[Column]) -> None:
+        """Find the `signals`, the `sources` and `units` of the channels, and whether the table is `long`."""
+        options, variable = self.options, self.keys.variable
+        choice = ChannelChoice(self.sheet, clock, self.times, self._longest_series(), cautious=self.one_grid)
+        texts = [column for column in columns if column.kind == "text" and column not in (*self.keys.ids, variable)]
+        unit_column = next((column for column in texts if variable and names.is_unit(column.name)), None)
+        if options.channels and not variable:
+            numbers = [column for column in clock if column.kind == "number" and column.name in options.channels]
+            self.signals = choice.named([column for column in (*numbers, *columns) if not column.times], options)
+        else:
+            roles = (*self.keys.ids, variable, unit_column)
+            self.signals = choice.signals([column for column in columns if column not in roles], other_clocks)
+        self.long = variable and LongTable(self.sheet, variable, self.signals, options)
+        self.sources = self.long.sources if self.long else {column.name: (column, 0) for column in self.signals}
+        self.units = {name: column.unit for name, (column, _) in self.sources.items() if column.unit}
+        self.units |= self.long.units(unit_column) if self.long and unit_column else {}
+        self.notes += choice.notes + (self.long.notes if self.long else [])
 
     def _settle_times(self, clock: Clock) -> None:
         """Decide what only the kind of table can: the meaning of "12:30" and of rows without a time."""
         assert self.times is not None
         self.notes += clock.notes
-        unstamped = np.isnan(clock.times.seconds) & self.used
-        if unstamped.any() and self.keys.variable:
-            firsts = (
-                pd.Series(clock.times.seconds).groupby(self.groups).transform("min").fillna(self.times.seconds.min())
-            )
-            self.times.seconds[unstamped] = (firsts if self.times.dated else firsts.clip(upper=0))[unstamped]
-            self.notes.append(f"{np.count_nonzero(unstamped):,} value(s) without a time were put at the start.")
-        elif unstamped.any() and (unstamped.mean() < 0.4 or np.count_nonzero(self.used & ~unstamped) < 2):
-            raise self._no_time(clock, unstamped)
+        if self.keys.variable:
+            self.notes += put_at_start(self.times, clock, self.used, self.groups)
+        else:
+            check_sparse(self.sheet, clock, self.used)
         if self.times.in_doubt and not self.keys.variable and not self.options.irregular:
             raise ReadError(
                 f"The time {self.times.in_doubt} could be hours:minutes or minutes:seconds. "
@@ -138,19 +114,12 @@ class Assembly:
 
     def _group(self) -> tuple[np.ndarray, list[str]]:
         """The number of each row's recording, and the name of each."""
-        parts = []
-        for column in self.keys.ids:
-            codes, cells = column.groups()
-            blank = np.array([not cell for cell in cells])[codes]
-            # A key may be written only where it changes.
-            if blank.mean() >= 0.5 and not blank[0]:
-                codes = codes[np.maximum.accumulate(np.where(blank, 0, np.arange(len(codes))))]
-            parts.append((pd.factorize(codes)[0], codes, cells))
-        groups = combine([part[0] for part in parts], len(self.sheet))
+        parts = [column.groups() for column in self.keys.ids]
+        groups = combine([codes for codes, _ in parts], len(self.sheet))
         if not parts:
             return groups, [""]
         firsts = np.flatnonzero(np.r_[True, groups[1:] > np.maximum.accumulate(groups)[:-1]])
-        found = ["/".join(cells[codes[row]] or _BLANK for _, codes, cells in parts) for row in firsts]
+        found = ["/".join(cells[codes[row]] or _BLANK for codes, cells in parts) for row in firsts]
         return groups, unique_names(found)
 
     def _rows_of_groups(self) -> list[Rows]:
@@ -167,50 +136,15 @@ class Assembly:
     def _longest_series(self) -> Rows:
         return self.rows[max(range(len(self.rows)), key=self._count)]
 
-    def _name_channels(self) -> dict[str, tuple[Column, int | None]]:
-        """For each channel its column, and in a long table the number of its variable."""
-        if self.keys.variable is None:
-            return {column.name: (column, None) for column in self.signals}
-        plain = [column for column in self.signals if names.is_value(column.name)]
-        if plain and len(self.signals) > 1:
-            self.notes += [
-                f"Left out column {each.name!r}, since {plain[0].name!r} holds the values."
-                for each in self.signals
-                if each is not plain[0]
-            ]
-            self.signals = {plain[0]: self.signals[plain[0]]}
-        sources = {
-            name if len(self.signals) == 1 else f"{name}_{column.name}": (column, number)
-            for number, name in enumerate(self.variable_names)
-            for column in self.signals
-        }
-        return {name: sources[name] for name in self.options.select(list(sources))}
-
-    def _units(self) -> dict[str, str]:
-        units = {name: column.unit for name, (column, _) in self.sources.items() if column.unit}
-        if self.variables is not None and self.unit_column:
-            codes, cells = self.unit_column.groups()
-            pairs = pd.unique(self.variables * len(cells) + codes)
-            for name, (_, number) in self.sources.items():
-                found = [cell for code in pairs[pairs // len(cells) == number] if (cell := cells[code % len(cells)])]
-                if len({cell.casefold() for cell in found}) > 1:
-                    self.notes.append(f"{name!r} comes in several units ({listed(found)}), which were not converted.")
-                elif found:
-                    units[name] = found[0]
-        return units
-
     def _timeline(self) -> Timeline:
         options, times, is_long = self.options, self.times, self.keys.variable is not None
-        self.units = self._units()
         if len(self.names) > 1:
             keys = " and ".join(repr(column.name) for column in self.keys.ids)
             self.notes.append(f"The table has one row for each {keys} and time, so each is a recording.")
         elif self.keys.ids:
             self.notes += [f"Left out column {column.name!r}, which is an id." for column in self.keys.ids]
-        if self.keys.variable:
-            self.notes.append(f"Each value of {self.keys.variable.name!r} is a channel.")
         timeline = Timeline(options, self.sheet.rate, self.one_grid, len(self.names) > 1, any_order=is_long)
-        if times and times.guessed and options.rate and not self._has_rate(times, options.rate):
+        if times and times.guessed and options.rate and not is_long and self._contradicts(times, options.rate):
             self.notes.append("The rows were taken as consecutive samples, since --rate is not that of their times.")
             self.times = times = None
         if times is None:
@@ -218,19 +152,21 @@ class Assembly:
             return timeline
         timeline.irregular = options.irregular
         if not options.irregular and not options.rate and (is_long or timeline.keyed) and not self.one_grid:
-            series = combine([self.groups, *([self.variables] if is_long else [])], len(self.sheet))
-            if steady_share(times, series) < (0.75 if is_long else 0.5):
+            series = combine([self.groups, *([self.long.codes] if self.long else [])], len(self.sheet))
+            if steady_share(times, series, short=is_long) < (0.75 if is_long else 0.5):
                 timeline.irregular = True
                 self.notes.append("The rows keep to no steady rate, so each value keeps its own time.")
         if not times.dated:
-            timeline.longest = max(
-                float(np.ptp(times.seconds[rows])) for rows in self.rows if np.size(times.seconds[rows])
-            )
+            spans = (times.seconds[rows] for index, rows in enumerate(self.rows) if self._count(index))
+            timeline.longest = max(float(np.ptp(seconds)) for seconds in spans)
         return timeline
 
-    def _has_rate(self, times: Times, rate: float) -> bool:
-        steps = np.abs(np.diff(times.seconds[self._longest_series()]))
-        return bool(steps.any() and abs(np.median(steps[steps > 0]) * rate - 1) < 0.1)
+    def _contradicts(self, times: Times, rate: float) -> bool:
+        """Whether times have a rate of their own, and it is another."""
+        own = times.take(self._longest_series())
+        own = own.take(np.unique(own.seconds[:5000], return_index=True)[1])
+        steps = np.diff(own.seconds)
+        return not len(steps) or (keeps_a_rate(own) is not False and abs(np.median(steps) * rate - 1) > 0.1)
 
     def _check_rate(self) -> None:
         options = self.options
@@ -267,10 +203,10 @@ class Assembly:
         return Part(recording, rows, locate)
 
     def _place(self, rows: Rows) -> tuple[Recording, Locate]:
-        if self.variables is not None:
-            return (self._observe if self.timeline.irregular else self._pivot)(
-                np.arange(len(self.sheet))[rows] if isinstance(rows, slice) else rows
-            )
+        if self.long and self.times:
+            place = self.long.observe if self.timeline.irregular else self.long.pivot
+            rows = np.arange(len(self.sheet)) if isinstance(rows, slice) else rows
+            return place(rows, self.times.take(rows), self.timeline)
         columns = {name: self.signals[column][rows] for name, (column, _) in self.sources.items()}
         if self.times is None:
             return self.timeline.from_rows(columns, self.options.rate or self.sheet.rate or 1.0)
@@ -279,49 +215,3 @@ class Assembly:
             return self.sheet.place_of(row if isinstance(rows, slice) else int(rows[row]))
 
         return self.timeline.from_times(TimedRows(columns, self.times.take(rows), place_of))
-
-    def _by_variable(self, rows: np.ndarray) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
-        """Each channel that some rows of a long table have, with its places among them and its values."""
-        assert self.variables is not None
-        order = np.argsort(self.variables[rows], kind="stable")
-        edges = np.searchsorted(self.variables[rows][order], np.arange(len(self.variable_names) + 1)).tolist()
-        values = {column: each[rows[order]] for column, each in self.signals.items()}
-        for name, (column, number) in self.sources.items():
-            assert number is not None
-            if (start := edges[number]) < (stop := edges[number + 1]):
-                yield name, order[start:stop], values[column][start:stop]
-
-    def _observe(self, rows: np.ndarray) -> tuple[Recording, Locate]:
-        assert self.times is not None
-        order = rows[np.argsort(self.times.seconds[rows], kind="stable")]
-        times = self.times.take(order)
-        origin = self.timeline.origin(times, times.seconds[0])
-        recording = Recording({}, {}, start=times.in_one_zone().start())
-        if origin < 0 and not times.dated:
-            recording.notes.append(f"Its times start at {origin:g} s, which became second 0.")
-        seconds = times.seconds - origin
-        complete = not any(np.isnan(values[rows]).any() for values in self.signals.values())
-        for name, places, values in self._by_variable(order):
-            present = slice(None) if complete else ~np.isnan(values)
-            recording.channels[name], recording.times[name] = values[present], seconds[places[present]]
-        all_seconds = self.times.seconds
-        return recording, lambda: all_seconds[rows] - origin
-
-    def _pivot(self, rows: np.ndarray) -> tuple[Recording, Locate]:
-        """Give the variables of a long table a column each, and their values at one time a row."""
-        assert self.times is not None
-        assert self.variables is not None
-        cells = pd.DataFrame({"time": self.times.seconds[rows], "variable": self.variables[rows]})
-        cells["copy"] = cells.groupby(["time", "variable"]).cumcount()
-        wide_rows = cells.groupby(["time", "copy"], sort=not self.times.wraps_at).ngroup().to_numpy()
-        firsts = rows[np.unique(wide_rows, return_index=True)[1]]
-        self.options.check_size(8 * len(firsts) * len(self.sources))
-        columns = {}
-        for name, places, values in self._by_variable(rows):
-            columns[name] = np.full(len(firsts), np.nan)
-            columns[name][wide_rows[places]] = values
-        if not columns:
-            return Recording({}, {}), lambda: np.zeros(len(rows))
-        timed = TimedRows(columns, self.times.take(firsts), lambda row: self.sheet.place_of(int(firsts[row])))
-        recording, locate = self.timeline.from_times(timed)
-        return recording, lambda: locate()[wide_rows]

@@ -97,8 +97,8 @@ class ChannelChoice:
             return None
         if (names.is_counter(column.name) or names.is_counter(column.unit)) and (_counts(own) or _counts(values)):
             return "counts the rows"
-        is_constant = np.nanmin(own) == np.nanmax(own) and len(own) > 1
-        return "is an id" if names.is_id(column.name) or (names.is_key(column.name) and is_constant) else None
+        is_constant = len(own) > 1 and 0 != np.nanmin(own) == np.nanmax(own)
+        return "is an id" if names.is_surely_id(column.name) or (names.is_key(column.name) and is_constant) else None
 
     def _by_shape(self, column: Column, values: np.ndarray) -> str | None:
         """Why a column beside a true signal is none, whatever its name."""
@@ -144,7 +144,7 @@ class ChannelChoice:
 def _counts(values: np.ndarray) -> bool:
     """Whether numbers go up by one step, on each row or packet, apart from lost ones and from starting again."""
     steps = np.diff(values[:_SAMPLE_ROWS])
-    if not len(rises := steps[steps > 0]):
+    if not len(rises := steps[steps > 0]) or (len(rises) < 10 and rises.max() > 1):
         return False
     restarts = (steps < 0) & (values[1:_SAMPLE_ROWS] <= np.nanmin(values[:_SAMPLE_ROWS]) + 1)
     regular = np.count_nonzero(rises == np.median(rises)) >= 0.85 * len(rises)

@@ -18,7 +18,8 @@ from pyarrow import csv
 from ..options import ReadOptions
 from ..recording import ReadError
 from . import names
-from .header import Header
+from .headers.header import Header
+from .headers.kinds import column_kind
 from .numerals import NumberParser, tidy_all
 from .sheet import Column, Sheet
 from .table import Table, fit_row
@@ -105,6 +106,9 @@ class _Reader:
             grown = self.columns.pop(0)
             words = pa.concat_arrays(grown.words) if grown.as_text else None
             columns.append(Column(*heading, index, np.asarray(grown.values), words, fault=grown.fault))
+            if words is not None and header.kinds[index] == "empty":
+                filled = words.filter(~self.parser.is_missing(words))
+                columns[-1].kind = column_kind(filled[: len(header.sample)].to_pylist(), self.options)
         sheet = Sheet(columns, self.parser, lambda row: f"line {lines[row]}", list(self.notes), header.rate)
         sheet.skipped_blanks = self.skipped_blanks
         return sheet, lines

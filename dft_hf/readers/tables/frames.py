@@ -6,17 +6,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+from pandas import offsets
 from pandas.api import types
 
 from ..options import ReadOptions
 from ..recording import ReadError, unique_names
 from ..timing.times import Times
-from .header import column_kind, split_units
+from .headers.heading import split_units
+from .headers.kinds import column_kind
 from .numerals import NumberParser, tidy_all
 from .sheet import Column, Sheet
 
 _SAMPLE_ROWS = 400
-_PERIOD_STEPS = {"M": "MS", "Q": "QS", "Y": "YS", "W": "7D"}
 
 
 def read_parquet(path: Path, options: ReadOptions) -> pd.DataFrame:
@@ -101,10 +102,18 @@ def _fill(column: Column, cells: pd.Series | pd.Index, options: ReadOptions) -> 
 def _times(cells: pd.Series | pd.Index) -> Times:
     if cells.dtype.kind == "m":
         return Times(np.array(pd.TimedeltaIndex(cells) / pd.Timedelta(seconds=1), np.float64))
-    if isinstance(cells.dtype, pd.PeriodDtype):
+    if isinstance(cells.dtype, pd.PeriodDtype) and cells.notna().any():
         periods = pd.PeriodIndex(cells)
         dates = pd.DatetimeIndex(periods.to_timestamp())
-        step = pd.tseries.frequencies.to_offset(_PERIOD_STEPS.get(periods.freqstr[0], periods.freq))
+        # A period is dated by its start, which need not be that of a quarter or a year of the calendar.
+        month, size = dates.min().month, periods.freq.n
+        starts = {
+            "M": offsets.MonthBegin(size),
+            "Q": offsets.QuarterBegin(size, startingMonth=(month - 1) % 3 + 1),
+            "Y": offsets.YearBegin(size, month=month),
+            "W": offsets.Week(size, weekday=dates.min().weekday()),
+        }
+        step = starts.get(periods.freq.name[0], periods.freq)
     else:
         dates = pd.DatetimeIndex(cells)
         step = dates.freq

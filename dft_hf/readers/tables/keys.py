@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import pyarrow.compute as pc
 
 from ..options import ReadOptions
 from ..timing.timeline import keeps_a_rate
@@ -29,6 +30,8 @@ def find_keys(sheet: Sheet, columns: list[Column], times: Times | None, options:
     columns = [column for column in columns if column not in given and column.kind != "empty" and not column.times]
     if times is None and (options.id_column or options.time_column):
         return Keys(given)
+    for column in (*given, *(each for each in columns if names.is_key(each.name) or each is sheet.columns[0])):
+        _fill_down(column)
     search = _Search(sheet, columns, times, options)
     found = search.explain_disorder(given) if times else []
     variable = search.pick_variable(given, found, settled=bool(options.id_column)) if times else None
@@ -38,7 +41,16 @@ def find_keys(sheet: Sheet, columns: list[Column], times: Times | None, options:
     for column in search.candidates:
         if column is not variable and column not in ids and search.parts_recordings(column, ids, variable):
             ids.append(column)
+    ids = ids or [column for column in search.candidates if column is not variable and search.names_all(column)][:1]
     return Keys(sorted(ids, key=sheet.columns.index), variable)
+
+
+def _fill_down(column: Column) -> None:
+    """Repeat a key that is written only where it changes."""
+    if column.words is not None and (column.kind == "text" or names.is_key(column.name)):
+        blank = np.asarray(pc.equal(column.words, ""))[column.values]
+        if blank.mean() >= 0.5 and not blank[0]:
+            column.values = column.values[np.maximum.accumulate(np.where(blank, 0, np.arange(len(blank))))]
 
 
 def combine(codes: Sequence[np.ndarray], rows: int) -> np.ndarray:
@@ -54,21 +66,21 @@ def sort_groups(groups: np.ndarray) -> np.ndarray:
     return np.argsort(groups.astype(np.min_scalar_type(groups.max())), kind="stable")
 
 
-def steady_share(times: Times, groups: np.ndarray) -> float:
-    """The share of groups whose times keep to a rate, by a sample of them. 1 if none has rows enough to tell."""
-    able = np.flatnonzero(np.bincount(groups) >= 4)
+def steady_share(times: Times, groups: np.ndarray, short: bool = False) -> float:
+    """The share of groups whose times keep to a rate, by a sample of them.
+
+    Groups with too few rows to tell are left out, or with `short` count as unsteady unless all share their times.
+    """
+    sizes = np.bincount(groups)
+    able = np.flatnonzero(sizes >= 4)
     votes = []
     for group in able[:: len(able) // _VOTERS + 1]:
         own = times.take(np.flatnonzero(groups == group)[:5000])
-        votes.append(keeps_a_rate(own if own.wraps_at and _only_wraps(own) else own.take(np.argsort(own.seconds))))
-    return float(np.mean(votes)) if votes else 1.0
-
-
-def _only_wraps(times: Times) -> bool:
-    """Cut times without dates where they first start again."""
-    if len(turns := np.flatnonzero(np.diff(times.seconds) < 0)):
-        times.seconds = times.seconds[: turns[0] + 1]
-    return len(times.seconds) >= 4
+        votes.append(bool(keeps_a_rate(own.take(np.argsort(own.seconds)))))
+    share = float(np.mean(votes)) if votes else 1.0
+    if not short or (not len(able) and sizes.min() == len(np.unique(times.seconds))):
+        return share
+    return share * len(able) / np.count_nonzero(sizes)
 
 
 class _Disorder(NamedTuple):
@@ -82,7 +94,7 @@ class _Disorder(NamedTuple):
 class _Search:
     def __init__(self, sheet: Sheet, columns: list[Column], times: Times | None, options: ReadOptions) -> None:
         self.sheet, self.times = sheet, times
-        self.values = [column for column in columns if column.kind == "number" and not names.is_id(column.name)]
+        self.values = [column for column in columns if column.kind == "number" and not names.is_surely_id(column.name)]
         self.in_order = times is None or _only_moves_on(times.seconds)
         candidates = [column for column in columns if self._could_be_key(column, options)]
         self.candidates = sorted(candidates, key=lambda column: (not _is_named(column), _rank(column)))
@@ -114,7 +126,7 @@ class _Search:
 
     def pick_variable(self, given: list[Column], found: list[Column], settled: bool) -> Column | None:
         """The column that says what each row's one value is, if this is a long table."""
-        values = [column for column in self.values if column not in found]
+        values = [column for column in self.values if column not in found and not self._stands_as_id(column)]
         plain = any(names.is_value(column.name) for column in values)
         texts = [column for column in self.candidates if column.kind == "text" and not names.is_unit(column.name)]
         named = [column for column in (*found, *texts) if names.is_variable(column.name)]
@@ -129,7 +141,7 @@ class _Search:
             others = [
                 each for each in (*given, *self.candidates) if each is not column and not names.is_unit(each.name)
             ]
-            ids = [each for each in others if each in (*given, *found) or names.is_key(each.name) or self._leads(each)]
+            ids = [each for each in others if each in (*given, *found) or self._stands_as_id(each)]
             if names.may_be_variable(column.name) and (column in found or self._tells_values(column, values[0])):
                 if ids and plain:
                     return column
@@ -142,16 +154,9 @@ class _Search:
     def parts_recordings(self, column: Column, ids: list[Column], variable: Column | None) -> bool:
         """Whether a column tells recordings apart, though their times do not clash."""
         named = names.is_key(column.name) and any(each is not column for each in self.values)
-        if variable and (
-            named
-            or (
-                not ids
-                and self._leads(column)
-                and self.sheet.columns.index(column) < self.sheet.columns.index(variable)
-            )
-        ):
-            return not ids or self._all([*ids, column]).max() > self._all(ids).max()
-        if not named and (column.kind != "text" or self.times is None or ids):
+        if variable and self._stands_as_id(column):
+            return not ids or (names.is_subject(column.name) and self._all([*ids, column]).max() > self._all(ids).max())
+        if variable or (not named and (self.times is None or ids or names.is_label(column.name))):
             return False
         codes, before = self._all([*ids, column]), self._all(ids)
         count, changes = int(codes.max()) + 1, np.flatnonzero(codes[1:] != codes[:-1])
@@ -161,14 +166,22 @@ class _Search:
         if len(changes) < count:
             if self.times is None:
                 return named and (names.is_id(column.name) or column.kind == "text")
-            return named and (names.is_subject(column.name) or bool((steps[changes] > 1.5 * np.median(steps)).all()))
+            pauses = (steps[changes] > (1.5 if named else 20) * np.median(steps)).all()
+            return names.is_subject(column.name) or bool(pauses and self._stands_as_id(column))
         if len(changes) < len(codes) / 3 or self.times is None:
             return False
         in_turn = np.mean(codes[count:] == codes[:-count]) > 0.8
         uneven = np.mean(np.abs(steps - np.median(steps)) > 0.1 * np.median(steps)) > 0.3
         if named:
             return bool(in_turn or (uneven and (names.is_id(column.name) or column.kind == "text")))
-        return bool(uneven and self.values and self._tells_values(column, self.values[0]))
+        return bool(column.kind == "text" and uneven and self.values and self._tells_values(column, self.values[0]))
+
+    def names_all(self, column: Column) -> bool:
+        """Whether a column holds the name of the table's one recording."""
+        if not names.is_key(column.name) or not any(each is not column for each in self.values):
+            return False
+        cells = column.groups()[1]
+        return len(cells) == 1 and (names.is_id(column.name) or cells != ["0"]) and len(self.sheet) > 1
 
     def _could_be_key(self, column: Column, options: ReadOptions) -> bool:
         if column.kind != "number":
@@ -183,19 +196,23 @@ class _Search:
 
     def _helps(self, column: Column, now: _Disorder, then: _Disorder, others: list[Column]) -> bool:
         rows, added = len(self.rows), then.groups - now.groups
-        if not added or (then.groups > rows / 1.5 and not (_is_named(column) and then.groups < rows)):
+        is_sure = names.is_id(column.name) or column.position is None or (column.kind == "text" and _is_named(column))
+        if not added or then.groups >= (rows if is_sure else rows / 1.5):
             return False
         if now.turns - then.turns >= added / 2 and (not self._is_shuffled(now) or not then.turns):
             return True
         if then.repeats > now.repeats / 2 and rows - then.repeats < 1.5 * (rows - now.repeats):
             return False
-        if names.is_id(column.name) or column.kind == "text":
+        if is_sure or column.kind == "text":
             return True
         codes = self._groups([*others, column])
         spans = pd.Series(self.ticks).groupby(codes).agg(["min", "max"])
         # A key is there at most times within its span. A value of a signal comes and goes.
         persists = rows - then.repeats >= 0.5 * (spans["max"] - spans["min"] + 1).sum()
-        return bool((persists or (_is_named(column) and not then.repeats)) and not self._is_one_signal(column))
+        return bool(
+            (persists or (_is_named(column) and not then.repeats and then.groups < rows / 5))
+            and not self._is_one_signal(column)
+        )
 
     def _is_one_signal(self, column: Column) -> bool:
         """Whether the rows of a fast clock's tick go on smoothly into the next, so that `column` only numbers them."""
@@ -215,13 +232,16 @@ class _Search:
             return False
         return bool(numbers.groupby(codes).transform("mean").var() > 0.6 * numbers.var())
 
-    def _leads(self, column: Column) -> bool:
-        """Whether a column stands where an id does, before all values, and its cells repeat."""
-        position = self.sheet.columns.index(column)
-        return (
-            position == 0
-            and any(each is not column for each in self.values)
-            and self._of(column).max() < len(self.rows) / 2
+    def _stands_as_id(self, column: Column) -> bool:
+        """Whether a column is named as an id is, or stands first, before some values, and repeats its cells."""
+        if column not in self.candidates or not any(each is not column for each in self.values):
+            return False
+        if names.is_unit(column.name) and column.kind == "text":
+            return False
+        first = column is self.sheet.columns[0] and self._of(column).max() < len(self.rows) / 2
+        return first or (
+            names.is_key(column.name)
+            and (names.is_id(column.name) or column.kind == "text" or self._of(column).max() < 100)
         )
 
     def _is_shuffled(self, disorder: _Disorder) -> bool:

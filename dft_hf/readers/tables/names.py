@@ -51,7 +51,7 @@ PARTS = _table(
     }
 )
 DATE = _set(
-    "date dates ds dt datum fecha data datetime period periode periodo yearmonth yyyymm yyyymmdd дата 日期 日付"
+    "date dates ds dt datum fecha data datetime period periode periodo yearmonth yearweek yyyymm yyyymmdd дата 日期 日付"
 )
 TIME = _set(
     "t ts time times timer timestamp timestamps datetime elapsed unixtime zeit zeitstempel uhrzeit temps horodatage "
@@ -86,7 +86,7 @@ _VALUES = _set(
     "valore waarde значение 值 値"
 )
 _COUNTERS = _set(
-    "index idx row rows line sample samples seq seqno sequence record rec packet pkt package paket frame counter cnt "
+    "index idx row rows sample samples seq seqno sequence record rec packet pkt package paket frame counter cnt "
     "ctr zähler zaehler lfd compteur contador muestra échantillon unnamed"
 )
 _UNIT_COLUMNS = _set("unit units uom valueuom einheit unité unidad")
@@ -145,9 +145,18 @@ def is_subject(name: str) -> bool:
     return _core(name) in _SUBJECTS | {"unique"} or words(name) == ("id",)
 
 
+def is_surely_id(name: str) -> bool:
+    """Whether a name cannot be that of a count, as "user" or "patient" can."""
+    return is_id(name) and (len(words(name)) > 1 or words(name)[0] in _ID or words(name)[0].endswith("id"))
+
+
+def is_label(name: str) -> bool:
+    return bool(set(words(name)) & _LABELS)
+
+
 def is_key(name: str) -> bool:
     """Whether a name is of the kind that tells recordings apart."""
-    return (is_id(name) or _core(name) in _THINGS) and not set(words(name)) & _LABELS
+    return (is_id(name) or _core(name) in _THINGS) and not is_label(name)
 
 
 def is_variable(name: str) -> bool:
@@ -165,7 +174,7 @@ def is_value(name: str) -> bool:
 
 def is_counter(name: str) -> bool:
     found = words(name)
-    alone = found in (("n",), ("i",), ("k",), ("count",)) or "#" in name
+    alone = found in (("n",), ("i",), ("k",)) or "#" in name
     return alone or bool(set(found) & (_COUNTERS | _NUMBER - {"code", "name"})) or is_id(name)
 
 

@@ -13,7 +13,7 @@ from ..recording import LabeledRecordings, ReadError, Recording
 from .assemble import Assembly, Part
 from .delimited import Lines, read_cells
 from .frames import frame_cells, read_parquet
-from .header import find_header
+from .headers.header import find_header
 from .table import Table
 
 
@@ -62,7 +62,7 @@ class Placed:
             raise ReadError(f"{channel!r} keeps to no steady rate. Give --rate to average it onto a grid.")
         rows = np.arange(len(self.assembly.sheet))[part.rows] if isinstance(part.rows, slice) else part.rows
         samples = np.rint(part.locate() * part.recording.rates[channel]).astype(np.int64)
-        own = slice(None) if self.assembly.variables is None else self.assembly.variables[rows] == variable
+        own = slice(None) if self.assembly.long is None else self.assembly.long.codes[rows] == variable
         return rows[own], samples[own], column.position
 
     def lines(self, rows: np.ndarray) -> list[int]:

@@ -80,13 +80,18 @@ def fit_grid(times: np.ndarray, stated: float | None = None) -> Grid | None:
         return None
     grid = _fit_rows(times)
     bursts = _fit_bursts(times, stated) if grid is None or grid.length > grid.rows else None
-    # False gaps make rough stamps fit a little better.
-    near = grid and bursts and bursts.length < grid.length and bursts.jitter < 1.5 * grid.jitter + 0.5 / bursts.rate
-    grid = bursts if grid is None or near else grid
+    if grid is None or (bursts and _is_better(bursts, grid)):
+        grid = bursts
     if grid and stated:
         rough = grid.in_bursts or grid.jitter * grid.rate > 0.1
         grid.rate = stated if abs(grid.rate / stated - 1) < (0.02 if rough else 1e-3) else grid.rate
     return grid
+
+
+def _is_better(bursts: Grid, rows: Grid) -> bool:
+    """False gaps make rough stamps fit a little better, and the rows of a packet fit a clock that is far too fast."""
+    near = bursts.jitter < 1.5 * rows.jitter + 0.5 / bursts.rate
+    return bursts.length < (rows.length if near else rows.length / 3)
 
 
 def _fit_rows(times: np.ndarray) -> Grid | None:
@@ -112,7 +117,7 @@ def _fit_rows(times: np.ndarray) -> Grid | None:
     # More gaps always fit a little better, so they must fit much better.
     grid = grids[-1] if grids[-1].jitter < 0.7 * grids[0].jitter else grids[0]
 
-    return grid if _is_steady(grid, tick) else None
+    return grid if _is_steady(grid, tick, rows_per_tick == 1) else None
 
 
 def _fit_bursts(times: np.ndarray, stated: float | None) -> Grid | None:
@@ -143,10 +148,11 @@ def _fit_bursts(times: np.ndarray, stated: float | None) -> Grid | None:
     return grid if steady and len(grid.run_rows) <= max(2, len(firsts) / 5) else None
 
 
-def _is_steady(grid: Grid, tick: float) -> bool:
+def _is_steady(grid: Grid, tick: float, times_differ: bool) -> bool:
     runs = np.diff(grid.run_rows)
     # A few random times lie near some grid too.
-    if grid.rows < 50 and grid.jitter * grid.rate > 0.5 and tick * grid.rate < 1.4:
+    limit = 0.15 if len(runs) > grid.rows / 20 else 0.3 if grid.rows < 20 else 0.5
+    if grid.rows < 50 and grid.jitter * grid.rate > limit and times_differ:
         return False
     # Rows that arrive in packets look like short runs of a very fast clock.
     if len(runs) >= 5 and np.median(runs) < 50 and np.median(np.diff(grid.run_slots) / runs) > 3:
@@ -228,7 +234,9 @@ def _find_gaps(times: np.ndarray, suspects: np.ndarray, period: float, window: i
         before = min(before, lead) if row - start < 4 else lead
         ahead = times[row : row + window]
         after = np.min((ahead - times[0]) / period - counts[: len(ahead)]) - slot
-        if (lost := packet * round((after - before) / packet)) >= least:
+        # Near either end there are too few packets to tell a late one from a lost one.
+        doubt = 3 if least > 1 and min(row, len(ahead)) < window / 2 else 1
+        if (lost := packet * round((after - before) / packet)) >= doubt * least:
             run_rows.append(row)
             run_slots.append(slot + lost)
             before = after - lost

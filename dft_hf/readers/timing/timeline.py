@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
+from pandas.tseries.offsets import Day, Tick, Week
 
 from ..options import ReadOptions
 from ..recording import ReadError, Recording
@@ -66,9 +67,14 @@ class Timeline:
         moved_to = rows.moved_to
         return recording, locate if moved_to is None else lambda: locate()[moved_to]
 
-    def origin(self, times: Times, first: float) -> float:
-        """The time that becomes second 0 of an irregular recording whose first row is at `first`."""
-        return 0.0 if not times.dated and not times.dates and 0 <= first <= self.longest else first
+    def origin(self, times: Times, notes: list[str]) -> float:
+        """Which of an irregular recording's sorted times becomes second 0."""
+        first = float(times.seconds[0])
+        if times.dated or times.dates:
+            return first
+        if first < 0:
+            notes.append(f"The times start at {first:g} s, which became second 0.")
+        return 0.0 if 0 <= first <= self.longest else first
 
     def _on_calendar(self, rows: TimedRows, recording: Recording) -> Locate | None:
         calendar = self._calendar(rows.times)
@@ -85,7 +91,7 @@ class Timeline:
             rows.notes.append(f"{repeats:,} row(s) repeat a time with other values. The values were averaged.")
             return self._average(rows, recording, slots, calendar.rate)
         # Only a step of a fixed length can be a fraction of a longer one.
-        whole = self.one_grid or calendar.step.name[0] not in "DWhms"
+        whole = self.one_grid or not isinstance(calendar.step, Tick | Day | Week)
         return replace(self, one_grid=whole)._place(rows, recording, Grid.from_slots(calendar.rate, slots))
 
     def _calendar(self, times: Times) -> Calendar | None:
@@ -117,7 +123,8 @@ class Timeline:
             return lambda: seconds - seconds[0]
 
         grid = fit_grid(seconds, self.stated)
-        if rate and (grid is None or (grid.in_bursts and abs(rate / grid.rate - 1) > 0.01)):
+        differs = rate and grid and abs(rate / grid.rate - 1) > 0.01
+        if rate and (grid is None or (differs and (grid.in_bursts or keeps_a_rate(rows.times) is False))):
             rows.notes.append(f"The rows keep to no steady rate. They were averaged onto a grid of {rate:g} Hz.")
             self.options.check_size(8 * (seconds[-1] - seconds[0]) * rate * len(rows.columns))
             return self._average(rows, recording, np.rint((seconds - seconds[0]) * rate).astype(np.int64), rate)
@@ -126,7 +133,7 @@ class Timeline:
                 "The rows keep to no steady rate, so each value keeps its own time. --rate averages them onto a grid."
             )
             return self._observe(rows, recording)
-        if rate and abs(rate / grid.rate - 1) > 0.01:
+        if differs:
             raise ReadError(f"The time column gives {grid.rate:.6g} Hz, but --rate is {rate:g}. {IGNORE_CLOCK}")
         if self.stated and abs(self.stated / grid.rate - 1) > 0.01:
             rows.notes.append(
@@ -190,7 +197,7 @@ class Timeline:
         return lambda: slots / rate
 
     def _observe(self, rows: TimedRows, recording: Recording) -> Locate:
-        seconds = rows.times.seconds - self.origin(rows.times, rows.times.seconds[0])
+        seconds = rows.times.seconds - self.origin(rows.times, rows.notes)
         for name, values in rows.columns.items():
             present = ~np.isnan(values)
             recording.channels[name], recording.times[name] = values[present], seconds[present]

@@ -103,15 +103,16 @@ def _candidates(sheet: Sheet, free: list[Column], options: ReadOptions) -> list[
     spelled = [[column] for column in named if numbered_dates(sheet.numbers(column), column.name or "year")]
     if dates := _read(sheet, _parts(free), options) or _read(sheet, spelled, options):
         return dates
-    if options.rate or sheet.rate:
-        return _unreadable(sheet, free, options)
     loose = [
         column for column in numbers if names.mentions_time(column.name, column.unit) or names.is_date(column.name)
     ]
     loose += [column for column in numbers if column not in loose and names.counts_steps(column.name)]
     loose += [column for column in numbers if column not in loose and column.position is None and not column.title]
     clocks = [clock for clock in _read(sheet, [[column] for column in loose], options) if _runs(clock.times.seconds)]
-    return [clock for clock in clocks if not clock.error] or clocks or _unreadable(sheet, free, options)
+    for clock in clocks:
+        clock.times.guessed = True
+    known = [clock for clock in clocks if not clock.error]
+    return known or (clocks if not options.rate and not sheet.rate else []) or _unreadable(sheet, free, options)
 
 
 def _unreadable(sheet: Sheet, free: list[Column], options: ReadOptions) -> list[Clock]:

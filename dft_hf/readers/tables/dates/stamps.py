@@ -33,6 +33,7 @@ _RESPELLINGS = (
     (r"^(\d{4}-\d\d-\d\d[T ]\d\d)$", r"\1:00"),
     (r"^(\w{3} \w{3}) +(\d\d?) (\d\d:.*) (\d{4})$", r"\1 \2 \4 \3"),
 )
+_NAME_AND_NUMBER = re.compile(r"[^\W\d_]+-\d\d")
 _SPAN_DAYS = re.compile(r"(-?\d+) days?")
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d[\d:.]*(?P<zone>Z|[-+]\d\d:\d\d)?")
 _BLOCK_CELLS = 1 << 16
@@ -104,9 +105,12 @@ def _parse_any(cells: pa.Array, first: str, options: ReadOptions, notes: list[st
     if times.dated:
         order = options.date_order or _date_order(texts, notes)
         read = [read_date(text, order) for text in texts]
-        days = np.array([math.inf if math.isnan(day) else day for day, _ in read])
+        days = np.array([math.inf if math.isnan(day) else day for day, _ in read], float)
         if not timed and len(steps := {step for _, step in read if step}) == 1 and steps != {"D"}:
             times.step = to_offset(steps.pop())
+        # Jan-20 and Jan-21 are more likely two days without a year than two Januaries.
+        if len(texts) > 1 and _NAME_AND_NUMBER.fullmatch(texts[0]) and texts[0][:-2] == texts[1][:-2]:
+            days[:] = math.inf
     else:
         days = np.array([int(span[1]) if (span := _SPAN_DAYS.fullmatch(text)) else math.inf for text in texts], float)
         days[[not text for text in texts]] = 0

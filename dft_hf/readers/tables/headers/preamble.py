@@ -2,8 +2,8 @@
 
 import re
 
-from . import names
-from .numerals import readings, tidy
+from .. import names
+from ..numerals import readings, tidy
 
 UNIT = re.compile(
     r"[numµμkM]?(?:s|V|A|S|g|m|T|Hz|Pa|N|W|Wh|Ohm|Ω)(?:/s(?:\^?2|²)?|/m(?:\^?2|²))?|sec(?:ond)?s?|min|h|%"
