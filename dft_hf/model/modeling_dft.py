@@ -148,7 +148,9 @@ class DFTModel(DFTPreTrainedModel):
 
         record = bool(config.output_attentions if output_attentions is None else output_attentions)
         folds = self._fresh_folds()
-        step = Step(config, batch.widths, past, documents, memory_layout, cache, folds, record, content.device)
+        step = Step(
+            config, batch.widths, past, documents, memory_layout, cache, folds, record, self.training, content.device
+        )
 
         groups = step.enter(batch.embed(step.layout))
 
@@ -215,8 +217,8 @@ class DFTModel(DFTPreTrainedModel):
         self, groups: Groups, step: Step, cache: Cache | None, states: list[Tensor] | None, with_values: bool
     ) -> DFTModelOutput:
         last = step.layout.lift(groups, self.config.hidden_size, step.resizer)
-        last_dims = torch.from_numpy(step.layout.width_grid(groups)).to(last.device)
-        values = step.layout.end_to_end(groups) if with_values else None
+        last_dims = torch.from_numpy(step.width_grid(groups)).to(last.device)
+        values = step.end_to_end(groups) if with_values else None
         if values is not None and is_replica(self):
             (widest,) = widths_after(self.config, [self.config.hidden_size], self.config.num_hidden_layers)
             values = pad_shard(values, last.shape[1] * widest, "Pass output_hidden_values=False.")

@@ -69,9 +69,11 @@ def project_rows(matrix: Tensor, n: int) -> Tensor:
 
 def _without_autocast(x: Tensor) -> AbstractContextManager[object]:
     """Keep a projection in its input's type: it is cheap, and it carries the residual stream."""
-    kind = x.device.type
-    active = kind != "meta" and torch.is_autocast_enabled(kind)
-    return torch.autocast(kind, enabled=False) if active else nullcontext()
+    return torch.autocast(x.device.type, enabled=False) if is_autocast_on(x.device) else nullcontext()
+
+
+def is_autocast_on(device: torch.device) -> bool:
+    return device.type != "meta" and torch.is_autocast_enabled(device.type)
 
 
 def project_ragged(values: Tensor, dims: Tensor, out_dims: Tensor | int) -> Tensor:

@@ -8,8 +8,8 @@ from torch import Tensor, nn
 from transformers.cache_utils import Cache
 
 from ..configuration_dft import DFTConfig
-from ..engine.attention_kernels import attend, attend_block, keys_by_pass
-from ..engine.attention_plan import AttentionPlan
+from ..engine.attention_kernels import attend, attend_block, attend_by_table, keys_by_pass
+from ..engine.attention_plan import AttentionPlan, Pass
 from ..engine.key_cache import from_stored, to_stored
 from ..engine.layout import Layout
 from ..engine.pass_plan import Step
@@ -31,57 +31,78 @@ class DFTAttention(nn.Module):
         self.output = nn.Linear(config.hidden_size, config.hidden_size)
 
     def forward(self, groups: Groups, step: Step, memory: Groups | None = None) -> Groups:
-        if memory is None:
-            plan, cache, record = step.self_plans[self.index], step.self_cache, step.attentions
-            keys, values = self._keys_and_values(groups, plan.query_widths, step)
-            if cache is not None:
-                stored = self._store(keys, values, cache, step.layout, plan, step)
-        else:
-            plan, cache, record = step.cross_plans[self.index], step.cross_cache, step.cross_attentions
-            if cache is not None and cache.get_seq_length(self.index):
-                stored = cache.layers[self.index].keys, cache.layers[self.index].values
-            else:
-                keys, values = self._keys_and_values(memory, plan.key_widths, step)
-                if cache is not None:
-                    stored = self._store(keys, values, cache, plan.keys, plan, step)
+        plan = (step.self_plans if memory is None else step.cross_plans)[self.index]
+        cache = step.self_cache if memory is None else step.cross_cache
+        resize, dropout, widths = step.resizer.resize, self.dropout if self.training else 0.0, plan.query_widths
+        # Tokens that all have the nominal width gain nothing from one product for the three maps.
+        stacks = memory is None and (step.joined is not None or step.widths[self.index] != (self.query.in_features,))
+        maps = (self.query, self.key, self.value)
 
-        queries = self._to_heads(self.query, groups, plan.query_widths, step)
-        resize = step.resizer.resize
-        dropout = self.dropout if self.training else 0.0
-        buffers = (one.rows.place(resize(queries[i], one.size) for i in one.members) for one in plan.passes)
-        if plan.reads_cache_directly:
-            (one,) = plan.passes
-            (block,) = one.blocks
-            q = next(buffers).unflatten(0, (block.samples, block.queries)).transpose(1, 2)
-            results = [attend_block(block, q, *stored, one.scale, dropout, step.eager)]
+        if stacks and plan.one_buffer:
+            (one,) = passes = plan.passes
+            buffer = one.rows.place(resize(x, one.size) for x in self._to_heads(maps, groups, widths, step))
+            results = [attend(one, *buffer.chunk(3, dim=1), dropout, step.eager)]
         else:
+            if stacks:
+                queries, *pair = zip(
+                    *(x.chunk(3, dim=1) for x in self._to_heads(maps, groups, widths, step)), strict=True
+                )
+            else:
+                queries, pair = self._to_heads(self.query, groups, widths, step), []
+                if memory is None or cache is None or not cache.get_seq_length(self.index):
+                    source, sizes = (groups, widths) if memory is None else (memory, plan.key_widths)
+                    pair = [self._to_heads(linear, source, sizes, step) for linear in maps[1:]]
             if cache is not None:
-                keys, values = (from_stored(x, plan.keys, plan.key_widths, step.resizer) for x in stored)
-            passes = zip(plan.passes, buffers, keys_by_pass(plan, keys, values, step.resizer), strict=True)
-            results = [attend(one, q, k, v, dropout, step.eager) for one, q, (k, v) in passes]
+                pair = self._through_cache(pair, cache, step.layout if memory is None else plan.keys, plan, step)
+            passes, results = _attend_all(plan, queries, *pair, step=step, dropout=dropout)
 
         if step.record:
-            record.append(step.layout.place(_by_group(plan, [weights for _, weights in results])).transpose(1, 2))
-        mixed = _by_group(plan, [output for output, _ in results])
-        heads = [resize(x, width) for x, width in zip(mixed, plan.query_widths, strict=True)]
+            weights = _by_group(passes, [weights.transpose(1, 2).flatten(0, 1) for _, weights in results])
+            (step.attentions if memory is None else step.cross_attentions).append(
+                step.layout.place(weights).transpose(1, 2)
+            )
+        mixed = _by_group(passes, [output for output, _ in results])
+        heads = step.narrow([resize(x, width) for x, width in zip(mixed, widths, strict=True)])
         return self.merge(heads, partial(step.linear, self.output), step.widths[self.index + 1], step.resizer)
 
-    def _to_heads(self, linear: nn.Module, groups: Groups, widths: Sequence[int], step: Step) -> Groups:
-        outputs = step.linear(linear, groups, [self.heads * width for width in widths], out_heads=self.heads)
-        return [x.view(len(x), self.heads, -1) for x in outputs]
+    def _to_heads(self, linear: Any, groups: Groups, widths: Sequence[int], step: Step) -> Groups:
+        """Return [tokens, heads, head width] for each group. Several maps give their heads one after another."""
+        heads = self.heads * (len(linear) if isinstance(linear, tuple) else 1)
+        outputs = step.linear(linear, groups, [heads * width for width in widths], out_heads=heads)
+        return [x.view(len(x), heads, -1) for x in outputs]
 
-    def _keys_and_values(self, groups: Groups, widths: Sequence[int], step: Step) -> tuple[Groups, Groups]:
-        return self._to_heads(self.key, groups, widths, step), self._to_heads(self.value, groups, widths, step)
+    def _through_cache(
+        self, new: Sequence[Groups], cache: Cache, layout: Layout, plan: AttentionPlan, step: Step
+    ) -> Any:
+        """Store any new keys and values, and return all: as stored if the plan reads them so, else as groups."""
+        if new:
+            stored = cache.update(*(to_stored(x, layout, plan.nominal, step.resizer) for x in new), self.index)
+        else:
+            stored = cache.layers[self.index].keys, cache.layers[self.index].values
+        if plan.reads_cache_directly:
+            return stored
+        return [from_stored(x, plan.keys, plan.key_widths, step.resizer) for x in stored]
 
-    def _store(
-        self, keys: Groups, values: Groups, cache: Cache, layout: Layout, plan: AttentionPlan, step: Step
-    ) -> tuple[Tensor, Tensor]:
-        return cache.update(*(to_stored(x, layout, plan.nominal, step.resizer) for x in (keys, values)), self.index)
+
+def _attend_all(
+    plan: AttentionPlan, queries: Groups, keys: Any, values: Any, step: Step, dropout: float
+) -> tuple[list[Pass], list[tuple[Tensor, Any]]]:
+    """Return the passes that were run, and each one's output and weights."""
+    if plan.table is not None:
+        return [plan.table.whole], [attend_by_table(plan, plan.table, queries, keys, values, step.resizer, dropout)]
+    buffers = (one.rows.place(step.resizer.resize(queries[i], one.size) for i in one.members) for one in plan.passes)
+    if plan.reads_cache_directly:
+        (one,) = plan.passes
+        (block,) = one.blocks
+        q = next(buffers).unflatten(0, (block.samples, block.queries)).transpose(1, 2)
+        return plan.passes, [attend_block(block, q, keys, values, one.scale, dropout, step.eager)]
+    parts = zip(plan.passes, buffers, keys_by_pass(plan, keys, values, step.resizer), strict=True)
+    return plan.passes, [attend(one, q, k, v, dropout, step.eager) for one, q, (k, v) in parts]
 
 
-def _by_group(plan: AttentionPlan, buffers: Sequence[Any]) -> Groups:
+def _by_group(passes: Sequence[Pass], buffers: Sequence[Tensor]) -> Groups:
     """Collect each query group's rows from the buffer of its pass."""
     found: dict[int, Tensor] = {}
-    for one, buffer in zip(plan.passes, buffers, strict=True):
+    for one, buffer in zip(passes, buffers, strict=True):
         found.update(zip(one.members, one.rows.take(buffer), strict=True))
     return [found[index] for index in range(len(found))]

@@ -21,17 +21,17 @@ class TokenLayerNorm(nn.Module):
         self.bias = nn.Parameter(torch.zeros(config.hidden_size))
 
     def forward(self, groups: Groups, step: Step) -> Groups:
-        return [nn.functional.layer_norm(x, x.shape[1:], *self._affine(x, step), self.eps) for x in groups]
+        return step.narrow([nn.functional.layer_norm(x, x.shape[1:], *self._affine(x, step), self.eps) for x in groups])
 
     def _affine(self, x: Tensor, step: Step) -> tuple[Tensor, Any]:
         width, cache = x.shape[1], step.linear.cache
         if width == self.size:
             return self.weight, self.bias
-        if cache is not None and (fold := cache.get(self, width)):
+        if cache is not None and (fold := cache.get((self,), width)):
             return fold
         fold = step.resizer.resize(self.weight, width), step.resizer.resize(self.bias, width)
         if cache is not None and cache.has_room() and is_plain(self):
-            cache.put(self, fold)
+            cache.put((self,), fold)
         return fold
 
 
@@ -52,7 +52,7 @@ class SequenceLayerNorm(TokenLayerNorm):
         for x, deviation, variance in zip(groups, centred, sample_means([x**2 for x in centred]), strict=True):
             weight, bias = self._affine(x, step)
             outputs.append((deviation * torch.rsqrt(variance + self.eps) * weight + bias).to(x.dtype))
-        return outputs
+        return step.narrow(outputs)
 
 
 NORMS = {"token": TokenLayerNorm, "sequence": SequenceLayerNorm}

@@ -8,12 +8,12 @@ import torch
 from torch import Tensor, nn
 
 from ...ops.projection import projection_matrix
-from .attention_plan import AttentionPlan, Block, Pass
+from .attention_plan import AttentionPlan, Block, Pass, ScoreTable
 from .placement import Groups, join
 from .resizing import Projection
 
 # Keys are projected for several passes in one product, up to this many values a head.
-_KEY_COLUMNS = 128
+_KEY_COLUMNS = 256
 
 
 def keys_by_pass(
@@ -37,10 +37,36 @@ def keys_by_pass(
             yield part, resize(lifted, part.shape[-1])
 
 
+def attend_by_table(
+    plan: AttentionPlan,
+    table: ScoreTable,
+    queries: Groups,
+    keys: Groups,
+    values: Groups,
+    resizer: Projection,
+    dropout: float,
+) -> tuple[Tensor, Tensor]:
+    """Run all passes on groups of [tokens, heads, head width], and return what `attend` would for `table.whole`."""
+    (batch, slots), heads = plan.keys.shape, queries[0].shape[1]
+    flat_keys, passes = [k.reshape(-1, k.shape[-1]) for k in keys], iter(plan.passes)
+
+    def scores_at(sizes: tuple[int, ...]) -> Iterator[Tensor]:
+        projected = (k @ _key_matrix(k.shape[1], sizes, 0, plan.scales_keys, k.dtype, k.device) for k in flat_keys)
+        for part in table.key_rows.place(projected).unflatten(0, (-1, slots)).split(sizes, dim=-1):
+            one = next(passes)
+            rows = one.rows.place(resizer.resize(queries[index], one.size) for index in one.members) * one.scale
+            yield (rows.view(batch, -1, heads, one.size).transpose(1, 2).flatten(0, 1) @ part.mT).flatten(0, 1)
+
+    parts = (part for sizes in _batches([one.size for one in plan.passes], 0) for part in scores_at(sizes))
+    scores = table.score_rows.place(parts)[:-1].view(batch, heads, -1, slots)
+    lifted = plan.keys.place(resizer.resize(v, plan.nominal) for v in values).transpose(1, 2)
+    return _mix(table.whole.blocks[0], scores, lifted, dropout)
+
+
 def attend(
     one: Pass, queries: Tensor, keys: Tensor, values: Tensor, dropout: float, eager: bool
 ) -> tuple[Tensor, Tensor | None]:
-    """Run one pass on [rows, heads, size] buffers. Eager attention also returns weights, as [rows, heads, keys]."""
+    """Run one pass on [rows, heads, size] buffers. Eager attention also returns its first block's weights."""
     queries = _pad(queries, keys.shape[-1])
     query_shapes = [(block.samples, block.queries) for block in one.blocks]
     key_shapes = [(block.samples, block.keys) for block in one.blocks]
@@ -56,18 +82,22 @@ def attend_block(
     block: Block, q: Tensor, k: Tensor, v: Tensor, scale: float, dropout: float, eager: bool
 ) -> tuple[Tensor, Tensor | None]:
     """Run one block on [samples, heads, tokens, size] tensors, and return rows as `attend` does."""
+    if eager:
+        return _mix(block, q @ k.mT * scale, v, dropout)
     mask = None if block.mask is None else block.mask.to(q.device)
-    if not eager:
-        output = nn.functional.scaled_dot_product_attention(q, k, v, mask, dropout, block.is_causal, scale=scale)
-        return output.transpose(1, 2).flatten(0, 1), None
-    scores = q @ k.mT * scale
+    output = nn.functional.scaled_dot_product_attention(q, k, v, mask, dropout, block.is_causal, scale=scale)
+    return output.transpose(1, 2).flatten(0, 1), None
+
+
+def _mix(block: Block, scores: Tensor, v: Tensor, dropout: float) -> tuple[Tensor, Tensor]:
+    mask = None if block.mask is None else block.mask.to(v.device)
     if block.is_causal:
-        mask = torch.ones(block.queries, block.keys, dtype=torch.bool, device=q.device).tril()
+        mask = torch.ones(block.queries, block.keys, dtype=torch.bool, device=v.device).tril()
     if mask is not None:
         scores = scores.masked_fill(~mask, torch.finfo(scores.dtype).min)
     weights = scores.softmax(-1, dtype=torch.promote_types(scores.dtype, torch.float32)).to(v.dtype)
     weights = nn.functional.dropout(weights, dropout)
-    return (weights @ v).transpose(1, 2).flatten(0, 1), weights.transpose(1, 2).flatten(0, 1)
+    return (weights @ v).transpose(1, 2).flatten(0, 1), weights
 
 
 def _blocks(buffer: Tensor, shapes: Sequence[tuple[int, int]]) -> list[Tensor]:

@@ -18,6 +18,8 @@ from .placement import Placement
 
 # One more attention call costs about as much as scoring this many pairs of tokens.
 _CALL_COST = 4096
+# With fewer slots than this for each pass, fused attention spends its time reading keys and values again and again.
+_SLOTS_A_PASS = 32
 
 
 @dataclass
@@ -40,6 +42,21 @@ class Pass:
     members: list[int]
     rows: Placement
     blocks: list[Block]
+
+
+@dataclass
+class ScoreTable:
+    """Many short passes that only compute scores, and share one softmax and one product with the values.
+
+    Attributes:
+        whole: All queries, as one pass.
+        key_rows: The keys' heads, as [batch, heads, slots].
+        score_rows: Each pass's scores, as [batch, heads, queries of `whole`]. Those of padding go to one more row.
+    """
+
+    whole: Pass
+    key_rows: Placement
+    score_rows: Placement
 
 
 class AttentionPlan:
@@ -85,12 +102,13 @@ class AttentionPlan:
         else:
             members = _share_sizes(query_widths, self.nominal, exact=lcm)
 
-        self.key_rows = keys.grid
+        self.key_rows, self.one_buffer = keys.grid, False
         self.passes = []
         for size, groups in members.items():
             if len(members) == 1 and keys is queries and spans is None and not (keep_slots or cached):
                 rows, blocks = _by_length(queries, causal)
-                self.key_rows = rows
+                # Queries, keys and values then reach the pass's size alike, and can move as one.
+                self.key_rows, self.one_buffer = rows, self.nominal % size == 0 and not self.scales_keys
             else:
                 rows, blocks = _against_slots(queries, groups, keys, causal, spans)
             if lcm:
@@ -98,6 +116,9 @@ class AttentionPlan:
             else:
                 factor = 1 if config.attention_scale == "mean" else self.nominal
             self.passes.append(Pass(size, math.sqrt(factor) / size, groups, rows, blocks))
+        self.table = None
+        if len(members) > 2 and keys.shape[1] <= _SLOTS_A_PASS * len(members):
+            self.table = _score_table(self.passes, queries, keys, config.num_attention_heads, causal, spans)
 
 
 def visible_spans(config: DFTConfig, shape: tuple[int, ...], documents: np.ndarray | None) -> np.ndarray | None:
@@ -163,16 +184,11 @@ def _against_slots(
     """Plan one block, in which some groups of queries meet all the keys in their slots."""
     batch, key_slots = keys.shape
     past = key_slots - queries.shape[1]
-    ends = np.cumsum(queries.counts)
-    tokens = np.concatenate([np.arange(ends[group] - queries.counts[group], ends[group]) for group in members])
-    samples, slots = queries.samples[tokens], queries.slots[tokens]
-    chosen = np.zeros(queries.shape, dtype=bool)
-    chosen[samples, slots] = True
-    ranks = chosen.cumsum(1)[samples, slots] - 1
+    samples, slots, ranks = _ranks_among(queries, members)
     longest = int(ranks.max()) + 1
 
     visible = keys.present[:, None, :]
-    is_causal = causal and past == 0 and spans is None and bool(chosen.all())
+    is_causal = causal and past == 0 and spans is None and len(ranks) == queries.present.size
     if causal and not is_causal and queries.shape[1] > 1:
         last_visible = np.full((batch, longest, 1), key_slots)
         last_visible[samples, ranks, 0] = slots + past
@@ -185,6 +201,34 @@ def _against_slots(
     block = Block(batch, longest, key_slots, None if visible.all() else _mask(visible, keys), is_causal)
     counts = [queries.counts[group] for group in members]
     return Placement(samples * longest + ranks, counts, batch * longest, queries.device), [block]
+
+
+def _ranks_among(layout: Layout, members: list[int]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the samples and slots of these groups' tokens, and how many of them come before each in its sample."""
+    ends = np.cumsum(layout.counts)
+    tokens = np.concatenate([np.arange(ends[group] - layout.counts[group], ends[group]) for group in members])
+    samples, slots = layout.samples[tokens], layout.slots[tokens]
+    chosen = np.zeros(layout.shape, dtype=bool)
+    chosen[samples, slots] = True
+    return samples, slots, chosen.cumsum(1)[samples, slots] - 1
+
+
+def _score_table(
+    passes: list[Pass], queries: Layout, keys: Layout, heads: int, causal: bool, spans: np.ndarray | None
+) -> ScoreTable:
+    groups, (batch, key_slots) = list(range(len(queries.counts))), keys.shape
+    whole = Pass(0, 1.0, groups, *_against_slots(queries, groups, keys, causal, spans))
+    longest, places = whole.blocks[0].queries, queries.present.cumsum(1) - 1
+    spare, targets = batch * heads * longest, []
+    for one in passes:
+        samples, slots, ranks = _ranks_among(queries, one.members)
+        target = np.full((batch, one.blocks[0].queries, heads), spare)
+        target[samples, ranks] = (samples[:, None] * heads + np.arange(heads)) * longest + places[samples, slots, None]
+        targets.append(target.swapaxes(1, 2).ravel())
+    score_rows = Placement(np.concatenate(targets), list(map(len, targets)), spare + 1, queries.device)
+    rows = (keys.samples[:, None] * heads + np.arange(heads)) * key_slots + keys.slots[:, None]
+    key_rows = Placement(rows.ravel(), [count * heads for count in keys.counts], batch * heads * key_slots, keys.device)
+    return ScoreTable(whole, key_rows, score_rows)
 
 
 def _mask(visible: np.ndarray, layout: Layout) -> Tensor:

@@ -44,16 +44,16 @@ class FoldCache:
         if not all(torch.equal(torch.cat(now), torch.cat(then)) for now, then in by_device.values()):
             self.clear()
 
-    def get(self, module: nn.Module, *shape: int) -> Fold | None:
-        return self._folds.get((module, *shape))
+    def get(self, modules: tuple[Any, ...], *shape: int) -> Fold | None:
+        return self._folds.get((modules, *shape))
 
     def has_room(self) -> bool:
         return self._bytes < max(_LEAST_BUDGET, self._source_bytes // 2)
 
     @torch.compiler.disable
-    def put(self, module: Any, fold: Fold) -> None:
-        """Keep a module's `weight` and `bias`, as resized."""
-        if module not in self._sources:
+    def put(self, modules: tuple[Any, ...], fold: Fold) -> None:
+        """Keep the `weight` and `bias` of a module, or of several on top of each other, as resized."""
+        for module in (module for module in modules if module not in self._sources):
             # These views also keep the storage alive, so no other tensor can take its address.
             flat = [
                 parameter.detach().reshape(-1) for parameter in (module.weight, module.bias) if parameter is not None
@@ -61,7 +61,7 @@ class FoldCache:
             probes = [values[:: len(values) // _PROBES | 1] for values in flat]
             self._sources[module] = (_identity(module), probes, torch.cat(probes))
             self._source_bytes += module.weight.nbytes
-        self._folds[(module, *fold[0].shape)] = fold
+        self._folds[(modules, *fold[0].shape)] = fold
         self._bytes += fold[0].nbytes
 
 

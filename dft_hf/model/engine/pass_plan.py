@@ -1,13 +1,17 @@
 """Everything that the layers read in one forward pass, planned before the first of them runs."""
 
+from collections.abc import Callable
+
 import numpy as np
 import torch
 from torch import Tensor
 from transformers.cache_utils import Cache, EncoderDecoderCache
 
+from ...ops.projection import is_autocast_on
 from ..configuration_dft import DFTConfig
 from .attention_plan import AttentionPlan, visible_spans
 from .fold_cache import FoldCache
+from .joined_groups import JoinedGroups, can_join, worth_joining
 from .key_cache import self_attention_cache
 from .layout import Layout
 from .linear import LinearEngine
@@ -37,13 +41,18 @@ class Step:
         cache: Cache | None,
         folds: FoldCache | None,
         record: bool,
+        training: bool,
         device: torch.device,
     ) -> None:
-        self.layout = layout = Layout(widths, device)
+        free = cache is None and memory is None and can_join(config, training) and not is_autocast_on(device)
+        self.joined = JoinedGroups(widths, device) if free and worth_joining(config, widths) else None
+        self.layout = layout = Layout(widths if self.joined is None else self.joined.carried, device)
+        # Not a method: the engine would then hold the plan, and its cache of keys, in a circle of references.
+        self.narrow: Callable[[Groups], list[Tensor]] = list if self.joined is None else self.joined.narrow
         keys = Layout(np.concatenate([past, widths], axis=1), device) if past.size else layout
         spans = visible_spans(config, layout.shape, documents)
         self.resizer, self.record = RESIZERS[config.resize_mode], record
-        self.linear = LinearEngine(self.resizer, folds)
+        self.linear = LinearEngine(self.resizer, folds, self.narrow)
         if cache is not None and memory is not None and max(memory.widths) > config.hidden_size:
             # The cache cannot hold the keys of an encoder's tokens this wide, so each step computes them anew.
             cache = self_attention_cache(cache)
@@ -77,4 +86,12 @@ class Step:
     def enter(self, embedded: Tensor) -> Groups:
         """Split [tokens, hidden_size] into the groups, each at its width."""
         parts = embedded.split(self.layout.counts) if len(self.layout.counts) > 1 else [embedded]
-        return [self.resizer.resize(x, width) for x, width in zip(parts, self.layout.widths, strict=True)]
+        return self.narrow([self.resizer.resize(x, n) for x, n in zip(parts, self.layout.widths, strict=True)])
+
+    def width_grid(self, groups: Groups) -> np.ndarray:
+        """Return [batch, slots], each token's own width, given the groups after the last layer."""
+        return self.layout.width_grid(groups) if self.joined is None else self.joined.widths
+
+    def end_to_end(self, groups: Groups) -> Tensor:
+        """Return [batch, values]: each sample's tokens end to end at their own widths, then zeros."""
+        return self.layout.end_to_end(groups) if self.joined is None else self.joined.end_to_end(groups[0])

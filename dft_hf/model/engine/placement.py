@@ -7,6 +7,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from .cpu_kernels import copy_rows
+
 # The hidden state: one [tokens, width] tensor for each group of a layout.
 Groups = Sequence[Tensor]
 
@@ -48,12 +50,15 @@ class Placement:
         return [packed] if len(self.counts) == 1 else packed.split_with_sizes(self.counts)
 
     def scatter(self, groups: Iterable[Tensor]) -> Tensor:
-        buffer, start = torch.empty(0), 0
+        buffer, start = None, 0
         for group in groups:
-            if start == 0:
+            if buffer is None:
                 buffer = group.new_empty(self.size, *group.shape[1:])
-            buffer.index_copy_(0, self._rows[start : start + len(group)].to(buffer.device), group.to(buffer.dtype))
-            start += len(group)
+                rows, dtype = self._rows.to(buffer.device), buffer.dtype
+            count = group.shape[0]
+            copy_rows(buffer, rows[start : start + count], group if group.dtype == dtype else group.to(dtype))
+            start += count
+        assert buffer is not None
         return buffer.index_fill_(0, self._unused.to(buffer.device), 0) if len(self._unused) else buffer
 
     def gather(self, buffer: Tensor) -> Tensor:

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from torch.testing import assert_close
 
 from dft_hf import DFTDataCollator
-from dft_hf.model.engine import attention_kernels, attention_plan, linear
+from dft_hf.model.engine import attention_kernels, attention_plan, cpu_kernels, joined_groups, linear
 from tests.builders import padded, ragged, signal_example, tiny_model
 from tests.reference import Reference
 
@@ -26,6 +26,12 @@ VARIANTS = [
     {"resize_mode": "zero"},
     {"resize_mode": "zero", "attention_scale": "lcm", "head_merge": "sum"},
 ]
+
+
+@pytest.fixture(autouse=True)
+def _groups_stay_apart(monkeypatch):
+    """Batches as small as these would nearly all be joined."""
+    monkeypatch.setattr(joined_groups, "_GROUP_COST", -(10**12))
 
 
 def assert_same_values_and_gradients(model, output, expected):
@@ -66,6 +72,42 @@ def test_folded_and_lifted_groups_in_one_batch_equal_the_reference(variant, widt
     monkeypatch.setattr(linear, "_FOLD_COST", 1)
     monkeypatch.setattr(attention_kernels, "_KEY_COLUMNS", 20)
     check_text(tiny_model(vocab_size=11, **variant), widths)
+
+
+@pytest.mark.parametrize("variant", [*VARIANTS, {"intermediate_size": 30}, {"num_attention_heads": 4}], ids=str)
+@pytest.mark.parametrize("widths", [[[24, 12, 6, 12], [6, 24]], [[4, 16, 8]], [[48, 12], [24]]], ids=str)
+def test_groups_that_are_joined_where_they_can_be_equal_the_reference(variant, widths, monkeypatch):
+    monkeypatch.setattr(joined_groups, "_GROUP_COST", 10**12)
+    check_text(tiny_model(vocab_size=11, **variant), widths)
+
+
+def test_a_few_tokens_run_as_one_group_and_many_do_not(monkeypatch):
+    monkeypatch.undo()
+    model, groups = tiny_model(vocab_size=11, hidden_dropout_prob=0.1), []
+    model.layers[0].register_forward_hook(lambda module, inputs, output: groups.append(len(output)))
+    for samples, training in [(1, False), (100, False), (1, True)]:
+        widths = torch.tensor([[24, 12, 6]] * samples)
+        assert_close(model.train(training)(widths % 11, token_dims=widths).hidden_dims, widths)
+    assert groups == [1, 3, 3]
+
+
+@pytest.mark.parametrize("variant", VARIANTS[:6], ids=str)
+@pytest.mark.parametrize("slots_a_pass", [0, 100])
+def test_many_passes_equal_the_reference_whether_or_not_they_share_a_softmax(variant, slots_a_pass, monkeypatch):
+    monkeypatch.setattr(attention_plan, "_SLOTS_A_PASS", slots_a_pass)
+    monkeypatch.setattr(attention_kernels, "_KEY_COLUMNS", 40)
+    check_text(tiny_model(vocab_size=11, **variant), [[24, 10, 14, 29, 12, 18, 22], [14, 14, 6], [22]])
+
+
+def test_the_kernels_for_large_batches_on_a_cpu_give_the_same_values_and_gradients(monkeypatch):
+    model, widths = tiny_model(vocab_size=11).float(), torch.tensor([[24, 12, 10, 8], [12, 0, 24, 8]])
+    results = []
+    for least in (10**12, 0):
+        for name in ("_LARGE_PRODUCT", "_LARGE_COPY"):
+            monkeypatch.setattr(cpu_kernels, name, least)
+        values = model(widths % 11, token_dims=widths).hidden_values
+        results.append((values, torch.autograd.grad(values.sin().sum(), list(model.parameters()))))
+    assert_close(*results, rtol=1e-4, atol=1e-4)
 
 
 @pytest.mark.parametrize("is_decoder", [False, True])
