@@ -33,6 +33,8 @@ from .defaults import (
     training_helps,
 )
 from .examples import FITTING_EXAMPLES, AugmentedExamples, Examples, fit_embedding, in_batches
+from .irregular.defaults import IRREGULAR_ARGUMENTS, has_observations, irregular_steps
+from .irregular.token_dropping import CachedExamples, TokenDropping
 from .metrics import compute_metrics
 from .series_inputs import as_recordings
 
@@ -74,7 +76,7 @@ def train_classifier(
 ) -> Trained:
     """Fit a new model's head in closed form, then train its layers with a stock `Trainer` where that helps.
 
-    A model to train further, and one with `config={"series_dim": None}`, is trained by `Trainer` alone.
+    `Trainer` alone trains a given model, one with `config={"series_dim": None}`, and one for irregular channels.
 
     Args:
         recordings: An array of [series, time] or [series, channels, time], or a list of arrays, frames or Recordings.
@@ -109,6 +111,14 @@ def train_classifier(
     _check(recordings, extractor)
     extractor = extractor or pick_extractor(recordings, window_seconds)
     examples, held_out = Examples(extractor, recordings, ids), None
+    if has_observations(recordings):
+        examples, steps = (
+            CachedExamples(extractor, recordings, ids),
+            irregular_steps(len(ids)) if steps is None else steps,
+        )
+        training_arguments = IRREGULAR_ARGUMENTS | dict(training_arguments or {})
+        if isinstance(augmentation, Augmentation):
+            augmentation = TokenDropping(drop_tokens=augmentation.drop_tokens)
     if validation is not None:
         others = as_recordings(validation[0], sampling_rate, extractor.channels, "validation set")
         held_out = Examples(extractor, others, _class_ids(others, _listed(validation[1]), names, "validation"))
@@ -197,7 +207,9 @@ def _new_model(
         "label2id": {name: index for index, name in enumerate(names)},
         "problem_type": "single_label_classification",
     }
-    if overrides.get("series_dim", True) is not None and not overrides.get("is_decoder"):
+    if overrides.get("series_dim", True) is not None and not (
+        overrides.get("is_decoder") or has_observations(recordings)
+    ):
         settings |= pick_series(extractor, recordings, count * copies)
     model = DFTForSequenceClassification(pick_config(extractor, recordings, **settings | overrides))
     if not model.config.series_dim:

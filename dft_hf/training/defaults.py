@@ -10,6 +10,8 @@ from ..model.configuration_dft import DFTConfig
 from ..processing.feature_extraction_dft import DFTFeatureExtractor
 from ..readers import Recording
 from .augmentation import Augmentation
+from .irregular.defaults import has_observations, irregular_config, irregular_windows, waveforms
+from .irregular.token_dropping import TokenDropping
 
 BATCH_SIZE = 32
 # Windows overlap by half if that leaves a typical recording at most this many tokens.
@@ -26,19 +28,17 @@ def pick_extractor(
     """Return an extractor for the recordings' channels, fitted to them.
 
     Unless `window_seconds` is given, the shortest window holds up to 64 samples of the fastest channel (up to 256 in
-    long recordings), each next one is four times as long, and the last holds a whole recording.
+    long recordings), each next one is four times as long, and the last holds a whole recording. Sparse irregular
+    channels need only that last one.
     """
     names = list(dict.fromkeys(name for recording in recordings for name in recording.channels))
-    rate, duration = _typical(recordings)
-    longest = max(recording.duration for recording in recordings)
-    if window_seconds is None:
-        samples = max(round(rate * duration), 1)
-        pieces = max(math.ceil(samples / np.clip(samples / 24, 64, 256)), 2)
-        lengths = [max(math.ceil(samples / pieces), 4) / rate]
-        while 4 * lengths[-1] < 0.7 * duration:
-            lengths.append(4 * lengths[-1])
-        # The margin keeps a stretched recording in one window.
-        window_seconds = [*(length for length in lengths if length < duration), 1.5 * longest]
+    if has_observations(recordings):
+        if window_seconds is None:
+            waves = waveforms(recordings)
+            window_seconds = irregular_windows(recordings, _windows(waves) if waves else [])
+        return DFTFeatureExtractor(names, window_seconds, full_windows=True).fit(recordings)
+    duration, longest = _typical(recordings)[1], max(recording.duration for recording in recordings)
+    window_seconds = _windows(recordings) if window_seconds is None else window_seconds
     extractor = DFTFeatureExtractor(names, window_seconds, full_windows=True, segment_seconds=longest).fit(recordings)
     tokens = len(names) * np.maximum(2 * duration / np.array(extractor.window_seconds) - 1, 1).sum()
     extractor.overlap = 0.5 if tokens <= _TOKENS_WITH_OVERLAP and len(names) < 4 else 0.0
@@ -47,6 +47,10 @@ def pick_extractor(
 
 def pick_config(extractor: DFTFeatureExtractor, recordings: Sequence[Recording], **overrides: Any) -> DFTConfig:
     """Return a config whose nominal input dim loses nothing of the shortest window. Keywords override it."""
+    if has_observations(recordings):
+        waves = waveforms(recordings)
+        overrides = irregular_config(extractor, bool(waves)) | overrides
+        return pick_config(extractor, waves, **overrides) if waves else DFTConfig(**overrides)
     lengths = sorted(set(np.atleast_1d(extractor.window_seconds).tolist()))
     rate, duration = _typical(recordings)
     dim = max(round(min(lengths[0], duration) * rate), 1)
@@ -94,12 +98,25 @@ def pick_augmentation(recordings: Sequence[Recording]) -> Augmentation:
 
     Those are usually aligned and normalised already, and their classes may differ in nothing but level or fine detail.
     """
+    if has_observations(recordings):
+        return TokenDropping()
     return Augmentation() if _timed(recordings) else _GENTLE
 
 
 def pick_steps(recordings: int) -> int:
     """Sixty passes over the data, within limits that suit a CPU."""
     return int(np.clip(60 * recordings // BATCH_SIZE, 400, 2000))
+
+
+def _windows(recordings: Sequence[Recording]) -> list[float]:
+    rate, duration = _typical(recordings)
+    samples = max(round(rate * duration), 1)
+    pieces = max(math.ceil(samples / np.clip(samples / 24, 64, 256)), 2)
+    lengths = [max(math.ceil(samples / pieces), 4) / rate]
+    while 4 * lengths[-1] < 0.7 * duration:
+        lengths.append(4 * lengths[-1])
+    # The margin keeps a stretched recording in one window.
+    return [*(length for length in lengths if length < duration), 1.5 * max(one.duration for one in recordings)]
 
 
 def _timed(recordings: Sequence[Recording]) -> bool:

@@ -188,3 +188,21 @@ def test_name_that_a_pipes_encoding_lacks_is_written_as_utf_8(model, tmp_path, m
 def test_absent_model_folder_is_named(tmp_path, predict):
     predict("a.wav", model=tmp_path / "absent", status=1)
     assert "There is no folder" in predict.errors
+
+
+def test_keyed_observations_train_with_a_table_of_labels_and_get_a_row_for_each_key(tmp_path, predict):
+    rng = np.random.default_rng(0)
+    rows = [
+        f"s{stay},{time:.1f},{name},{rng.normal(5 * (stay % 2)):.2f}"
+        for stay in range(20)
+        for name in ("pulse", "lactate")[: 1 + (stay % 3 > 0)]
+        for time in np.sort(rng.uniform(0, 900, 4))
+    ]
+    (tmp_path / "readings.csv").write_text("\n".join(["stay,seconds,variable,value", *rows]))
+    (tmp_path / "outcomes.csv").write_text("\n".join(["stay,died", *(f"s{stay},{stay % 2}" for stay in range(20))]))
+    flags = ["--labels", tmp_path / "outcomes.csv", "--label-column", "died", "--steps", 20]
+    assert dft_hf("train", tmp_path / "readings.csv", *flags, "--output", tmp_path / "run") == 0
+    results = json.loads((tmp_path / "run" / "validation_results.json").read_text())
+    assert (results["validation_auroc"], results["validation_auprc"]) == (1, 1)
+    rows = predict(tmp_path / "readings.csv", model=tmp_path / "run")
+    assert [row["recording"] for row in rows] == [f"s{stay}" for stay in range(20)]

@@ -1,0 +1,1 @@
+"""What `train_classifier` does differently for observations at irregular times."""
