@@ -1,7 +1,7 @@
 """Runs an attention plan: softmax(s <q, k>) ⋄ v, for queries, keys and values of mixed widths."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import lru_cache
 
 import torch
@@ -9,11 +9,12 @@ from torch import Tensor, nn
 
 from ...ops.projection import projection_matrix
 from .attention_plan import AttentionPlan, Block, Pass, ScoreTable
+from .cpu_kernels import runs_plainly
 from .placement import Groups, join
 from .resizing import Projection
 
 # Keys are projected for several passes in one product, up to this many values a head.
-_KEY_COLUMNS = 256
+_KEY_COLUMNS = 128
 
 
 def keys_by_pass(
@@ -48,11 +49,10 @@ def attend_by_table(
 ) -> tuple[Tensor, Tensor]:
     """Run all passes on groups of [tokens, heads, head width], and return what `attend` would for `table.whole`."""
     (batch, slots), heads = plan.keys.shape, queries[0].shape[1]
-    flat_keys, passes = [k.reshape(-1, k.shape[-1]) for k in keys], iter(plan.passes)
+    passes, project_keys = iter(plan.passes), _key_projector(plan, table, keys)
 
     def scores_at(sizes: tuple[int, ...]) -> Iterator[Tensor]:
-        projected = (k @ _key_matrix(k.shape[1], sizes, 0, plan.scales_keys, k.dtype, k.device) for k in flat_keys)
-        for part in table.key_rows.place(projected).unflatten(0, (-1, slots)).split(sizes, dim=-1):
+        for part in project_keys(sizes).unflatten(0, (-1, slots)).split(sizes, dim=-1):
             one = next(passes)
             rows = one.rows.place(resizer.resize(queries[index], one.size) for index in one.members) * one.scale
             yield (rows.view(batch, -1, heads, one.size).transpose(1, 2).flatten(0, 1) @ part.mT).flatten(0, 1)
@@ -61,6 +61,23 @@ def attend_by_table(
     scores = table.score_rows.place(parts)[:-1].view(batch, heads, -1, slots)
     lifted = plan.keys.place(resizer.resize(v, plan.nominal) for v in values).transpose(1, 2)
     return _mix(table.whole.blocks[0], scores, lifted, dropout)
+
+
+def _key_projector(plan: AttentionPlan, table: ScoreTable, keys: Groups) -> Callable[[tuple[int, ...]], Tensor]:
+    """Return the function from some sizes to the keys at all of them, as [batch · heads · slots, sum of sizes]."""
+    flat, first = [k.reshape(-1, k.shape[-1]) for k in keys], keys[0]
+
+    def matrices(sizes: tuple[int, ...]) -> list[Tensor]:
+        return [_key_matrix(k.shape[1], sizes, 0, plan.scales_keys, k.dtype, k.device) for k in flat]
+
+    if torch.is_grad_enabled() or first.dtype != torch.float32 or not runs_plainly(first):
+        return lambda sizes: table.key_rows.place(map(torch.matmul, flat, matrices(sizes)))
+    # As weighted sums of the matrices' rows, the results land in their places at once. Its gradient would be slow.
+    entries, matrix_rows, firsts = table.key_entries
+    weights = torch.cat([k.flatten() for k in flat]).index_select(0, entries)
+    return lambda sizes: nn.functional.embedding_bag(
+        matrix_rows, torch.cat(matrices(sizes)), firsts, mode="sum", per_sample_weights=weights
+    )
 
 
 def attend(

@@ -7,6 +7,7 @@ split into as few *passes* as possible, each with one such size, and every key i
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import torch
@@ -57,6 +58,26 @@ class ScoreTable:
     whole: Pass
     key_rows: Placement
     score_rows: Placement
+    # The row and the width of each head of each key, group after group.
+    _rows: np.ndarray
+    _widths: list[int]
+
+    @cached_property
+    def key_entries(self) -> tuple[Tensor, Tensor, Tensor]:
+        """Describe the entries of all `key_rows`, end to end.
+
+        Returns:
+            Each entry's index among the groups' entries; its index among the entries of one head of each group; and
+            where each row starts.
+        """
+        counts, widths = self.key_rows.counts, np.array(self._widths)
+        own = widths.repeat(counts)
+        sizes, sources, kinds = np.zeros((3, self.key_rows.size), dtype=np.int64)
+        sizes[self._rows], sources[self._rows] = own, own.cumsum() - own
+        kinds[self._rows] = (widths.cumsum() - widths).repeat(counts)
+        firsts, steps = sizes.cumsum() - sizes, np.arange(own.sum())
+        entries, places = (torch.from_numpy((starts - firsts).repeat(sizes) + steps) for starts in (sources, kinds))
+        return entries, places, torch.from_numpy(firsts)
 
 
 class AttentionPlan:
@@ -118,7 +139,7 @@ class AttentionPlan:
             self.passes.append(Pass(size, math.sqrt(factor) / size, groups, rows, blocks))
         self.table = None
         if len(members) > 2 and keys.shape[1] <= _SLOTS_A_PASS * len(members):
-            self.table = _score_table(self.passes, queries, keys, config.num_attention_heads, causal, spans)
+            self.table = _score_table(self, config.num_attention_heads, causal, spans)
 
 
 def visible_spans(config: DFTConfig, shape: tuple[int, ...], documents: np.ndarray | None) -> np.ndarray | None:
@@ -213,14 +234,13 @@ def _ranks_among(layout: Layout, members: list[int]) -> tuple[np.ndarray, np.nda
     return samples, slots, chosen.cumsum(1)[samples, slots] - 1
 
 
-def _score_table(
-    passes: list[Pass], queries: Layout, keys: Layout, heads: int, causal: bool, spans: np.ndarray | None
-) -> ScoreTable:
+def _score_table(plan: AttentionPlan, heads: int, causal: bool, spans: np.ndarray | None) -> ScoreTable:
+    queries, keys = plan.queries, plan.keys
     groups, (batch, key_slots) = list(range(len(queries.counts))), keys.shape
     whole = Pass(0, 1.0, groups, *_against_slots(queries, groups, keys, causal, spans))
     longest, places = whole.blocks[0].queries, queries.present.cumsum(1) - 1
     spare, targets = batch * heads * longest, []
-    for one in passes:
+    for one in plan.passes:
         samples, slots, ranks = _ranks_among(queries, one.members)
         target = np.full((batch, one.blocks[0].queries, heads), spare)
         target[samples, ranks] = (samples[:, None] * heads + np.arange(heads)) * longest + places[samples, slots, None]
@@ -228,7 +248,7 @@ def _score_table(
     score_rows = Placement(np.concatenate(targets), list(map(len, targets)), spare + 1, queries.device)
     rows = (keys.samples[:, None] * heads + np.arange(heads)) * key_slots + keys.slots[:, None]
     key_rows = Placement(rows.ravel(), [count * heads for count in keys.counts], batch * heads * key_slots, keys.device)
-    return ScoreTable(whole, key_rows, score_rows)
+    return ScoreTable(whole, key_rows, score_rows, rows.ravel(), list(plan.key_widths))
 
 
 def _mask(visible: np.ndarray, layout: Layout) -> Tensor:

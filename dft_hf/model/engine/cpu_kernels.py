@@ -17,7 +17,7 @@ def linear_product(x: Tensor, weight: Tensor, bias: Tensor | None) -> Tensor:
     if (
         len(x) * weight.numel() >= _LARGE_PRODUCT
         and _HAS_ONEDNN
-        and _runs_plainly(x)
+        and runs_plainly(x)
         and x.dtype == weight.dtype == torch.float32
         and torch.backends.mkldnn.enabled
         and not torch.is_autocast_enabled("cpu")
@@ -28,14 +28,14 @@ def linear_product(x: Tensor, weight: Tensor, bias: Tensor | None) -> Tensor:
 
 def copy_rows(buffer: Tensor, rows: Tensor, source: Tensor) -> None:
     """`buffer[rows] = source`. PyTorch copies entry by entry, so larger entries take less time."""
-    if (entries := source.numel()) >= _LARGE_COPY and _runs_plainly(source) and source.is_contiguous():
+    if (entries := source.numel()) >= _LARGE_COPY and runs_plainly(source) and source.is_contiguous():
         size, row = source.element_size(), entries // source.shape[0]
         if row * size % 16 == 0 and source.storage_offset() * size % 16 == 0:
             buffer, source = buffer.view(-1, row).view(torch.complex128), source.view(-1, row).view(torch.complex128)
     buffer.index_copy_(0, rows, source)
 
 
-def _runs_plainly(x: Tensor) -> bool:
+def runs_plainly(x: Tensor) -> bool:
     """Whatever compiles, records or counts operators must see the usual ones."""
     return x.is_cpu and type(x) is Tensor and not (torch.compiler.is_compiling() or is_in_torch_dispatch_mode())
 

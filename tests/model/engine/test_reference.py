@@ -99,6 +99,16 @@ def test_many_passes_equal_the_reference_whether_or_not_they_share_a_softmax(var
     check_text(tiny_model(vocab_size=11, **variant), [[24, 10, 14, 29, 12, 18, 22], [14, 14, 6], [22]])
 
 
+@pytest.mark.parametrize("variant", VARIANTS[:6], ids=str)
+def test_many_passes_in_float32_give_the_same_without_gradients(variant):
+    model, widths = tiny_model(vocab_size=11, **variant).float(), padded([[24, 10, 14, 29, 18, 22], [14, 0, 6], [22]])
+    expected = model(widths % 11, token_dims=widths, use_cache=False, output_attentions=True)
+    with torch.no_grad():
+        found = model(widths % 11, token_dims=widths, use_cache=False, output_attentions=True)
+    assert_close(dict(found), dict(expected), rtol=1e-4, atol=1e-4)
+    assert_close(found.attentions[0].sum(-1), (widths > 0).float()[:, None].expand(-1, 2, -1))
+
+
 def test_the_kernels_for_large_batches_on_a_cpu_give_the_same_values_and_gradients(monkeypatch):
     model, widths = tiny_model(vocab_size=11).float(), torch.tensor([[24, 12, 10, 8], [12, 0, 24, 8]])
     results = []
