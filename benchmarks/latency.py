@@ -1,6 +1,8 @@
-"""Cached generation beside GPT-2, and one short sample beside BERT: `python -m benchmarks.latency`."""
+"""One short sample beside BERT, generation beside GPT-2, and start-up: `python -m benchmarks.latency`."""
 
 import argparse
+import subprocess
+import sys
 from functools import partial
 
 import torch
@@ -38,13 +40,23 @@ def short_sample(rounds: int) -> None:
         print_row(name, our_seconds / bert_seconds)
 
 
+def start_up(rounds: int) -> None:
+    commands = (["-m", "dft_hf.cli", "--help"], ["-c", "import torch"])
+    jobs = [partial(subprocess.run, [sys.executable, *one], check=True, capture_output=True) for one in commands]
+    our_seconds, torch_seconds = median_seconds(jobs, rounds)
+    print_header("command", "time over `import torch`")
+    print_row("dft-hf --help", our_seconds / torch_seconds)
+
+
 def main() -> None:
+    jobs = {job.__name__: job for job in (short_sample, generation, start_up)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rounds", type=int, default=5)
-    rounds = parser.parse_args().rounds
+    parser.add_argument("--jobs", nargs="+", choices=list(jobs), default=list(jobs))
+    args = parser.parse_args()
     torch.manual_seed(0)
-    short_sample(rounds)
-    generation(rounds)
+    for name in args.jobs:
+        jobs[name](args.rounds)
 
 
 if __name__ == "__main__":

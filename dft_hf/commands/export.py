@@ -37,13 +37,13 @@ def run(args: argparse.Namespace) -> None:
 
     from ..convert.frozen.onnx_export import OUTPUT, export_classifier
     from ..readers import read_all
-    from ..training.scoring import Scorer, keep_known, load_checkpoint
+    from ..training.scoring import Scorer, keep_known, load_checkpoint, states_no_rate
     from ..training.segments import split
 
     options = reader_options(args)
     with quiet_libraries():
         extractor, model = load_checkpoint(args.model)
-    if Path(args.like).suffix.lower() == ".ts":
+    if states_no_rate(Path(args.like)):
         options = {"rate": getattr(extractor, "ts_rate", None), **options}
     whole = read_all(args.like, **options).recordings[0]
     known, others = keep_known(whole, extractor.channels)
@@ -56,6 +56,7 @@ def run(args: argparse.Namespace) -> None:
     else:
         like = known.crop(0, args.segment_seconds)
 
+    say("export", "Building the graph, which can take a minute.")
     content, error = export_classifier(extractor, model, like)
     args.output.parent.mkdir(parents=True, exist_ok=True)
     args.output.write_bytes(content)

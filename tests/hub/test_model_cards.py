@@ -118,3 +118,10 @@ def test_a_committed_card_is_complete_and_its_example_runs_on_a_tiny_stand_in(pa
         DFTFeatureExtractor(new_extractor().channels, 25 / float(rate[1])).save_pretrained(card.data.model_name)
     exec(code, {})
     assert capsys.readouterr().out.strip()
+
+
+def test_a_card_states_the_units_that_bare_arrays_must_have(tmp_path):
+    CLASSIFIER.model().save_pretrained(tmp_path)
+    DFTFeatureExtractor(["EEG", "count"], channel_units=["uV", None]).save_pretrained(tmp_path)
+    text = write_model_card(tmp_path, data="nights", results={}).read_text(encoding="utf-8")
+    assert "EEG (uV), count." in text.replace("\\", "")

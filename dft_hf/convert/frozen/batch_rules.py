@@ -86,6 +86,8 @@ def _permute(graph: BatchGraph, op: Any, result: Tensor, self: Batched, dims: li
 @rule("sum mean var std amax amin max min argmax argmin any all logsumexp linalg_vector_norm")
 def _along_axes(graph: BatchGraph, op: Any, result: Any, self: Batched, **arguments: Any) -> fx.Node:
     _need_constant(*arguments.values())
+    if op.overloadpacket.__name__ in ("slice", "select") and result.numel() == self.example.numel():
+        return graph.reshape(self, result.shape)
     axes = {name: value for name, value in arguments.items() if name in ("dim", "dims", "dim0", "dim1")}
     if not axes or any(value is None or value == [] for value in axes.values()):
         raise NoRuleError
@@ -100,6 +102,8 @@ def _along_axes(graph: BatchGraph, op: Any, result: Any, self: Batched, **argume
 @rule("cat stack")
 def _join(graph: BatchGraph, op: Any, result: Tensor, tensors: list[Any], dim: int) -> fx.Node:
     parts = [graph.for_each(x) for x in tensors if _example(x).numel()]
+    if len(parts) == 1:
+        return parts[0] if op is torch.ops.aten.cat.default else graph.reshape(parts[0], result.shape)
     return graph.call(op, parts, _from_end(dim, result))
 
 

@@ -137,6 +137,8 @@ def _to_onnx(graph: nn.Module, inputs: dict[str, np.ndarray]) -> Any:
                 input_names=list(inputs),
                 output_names=[OUTPUT],
                 dynamic_shapes=[{0: batch}] * len(inputs),
+                # A runtime optimises the graph as it loads it, in far less time.
+                optimize=False,
                 verbose=False,
             )
     finally:

@@ -83,6 +83,9 @@ class _Recorder(TorchDispatchMode):
         results = [result] if isinstance(result, Tensor) else result
         if isinstance(result, Tensor) and not result.numel():
             return args[0] if in_place else result
+        if name.startswith("split") and len(results) == 1:
+            self._bind(Batched(arguments["self"].node, results[0]))
+            return result
         rule = RULES.get(name, pointwise if torch.Tag.pointwise in op.tags else None)
         try:
             if rule is None or (name != "abs" and any(x.is_complex() for x in args if isinstance(x, Tensor))):

@@ -35,7 +35,9 @@ def usage_example(
     loaders = {"model": next(auto for auto, model in AUTO_CLASSES.items() if model.__name__ == architecture)}
     loaders |= {"extractor": "AutoFeatureExtractor"} if extractor else {}
     loaders |= {"tokenizer": "AutoTokenizer"} if has_tokenizer else {}
-    if extractor:
+    if any(extractor.get("channel_quantiles") or ()):
+        modules, lines = ["import pandas as pd"], [*_observations(extractor), *_use(architecture, config, False)]
+    elif extractor:
         modules, lines = ["import numpy as np"], _with_a_recording(architecture, config, extractor, has_tokenizer)
     elif has_tokenizer:
         text = 'f"Where is my {tokenizer.mask_token}?"' if architecture == "DFTForMaskedLM" else '"Where is my card?"'
@@ -59,7 +61,8 @@ def _with_a_recording(
     architecture: str, config: Mapping[str, Any], extractor: Mapping[str, Any], has_tokenizer: bool
 ) -> list[str]:
     window = float(np.min(extractor["window_seconds"]))
-    seconds = float(extractor.get("segment_seconds") or 8 * window)
+    stretch = extractor.get("stretch_seconds")
+    seconds = float(extractor.get("segment_seconds") or 8 * (stretch or window))
     lines = [
         "# Put your own arrays here. The rate, in hertz, may also be a dict with one for each channel.",
         "recording = {channel: np.sin(np.arange(200) / 4) for channel in extractor.channels}",
@@ -77,10 +80,20 @@ def _with_a_recording(
             "recording[extractor.channels[0]][90:100] = np.nan",
             "print(extractor.fill_gaps(model, recording, rate)[extractor.channels[0]][90:100])",
         ]
+    cuts = ""
+    if extractor.get("around_events"):
+        lines.append(f"events = {seconds / 8:.6g} * np.arange(1, 8)  # in seconds; each gets a label")
+        cuts = ", boundaries=events"
+    batch = f'batch = extractor(recording, rate, return_tensors="pt"{cuts})'
+    return [*lines, batch, *_use(architecture, config, has_tokenizer)]
+
+
+def _observations(extractor: Mapping[str, Any]) -> list[str]:
     return [
-        *lines,
-        'batch = extractor(recording, rate, return_tensors="pt")',
-        *_use(architecture, config, has_tokenizer),
+        "# Put your own observations here: a column for each variable, with NaN where it was not measured.",
+        f'times = pd.to_timedelta([0, {np.min(extractor["window_seconds"]) / 3:.6g}], unit="s")',
+        "recording = pd.DataFrame({channel: [1.0, 2.0] for channel in extractor.channels}, index=times)",
+        'batch = extractor(recording, return_tensors="pt")',
     ]
 
 

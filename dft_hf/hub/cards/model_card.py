@@ -6,6 +6,7 @@ import os
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from importlib import resources
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -58,6 +59,7 @@ def write_model_card(
     measured = {_one_line(key): float(value) for key, value in results.items() if not _BOOKKEEPING.fullmatch(key)}
     task = TASKS[architecture].for_signals if config.get("vocab_size") is None else TASKS[architecture].for_text
     labels = config.get("id2label", {}) if architecture.endswith("Classification") else {}
+    units = zip_longest(extractor.get("channels", []), extractor.get("channel_units") or [])
 
     metadata = ModelCardData(
         library_name="transformers",
@@ -82,7 +84,7 @@ def write_model_card(
         layers=int(config["num_hidden_layers"]),
         hidden_size=int(config["hidden_size"]),
         usage=usage_example(name, architecture, config, extractor, (folder / "tokenizer_config.json").is_file()),
-        channels=_listed(extractor.get("channels", [])),
+        channels=_listed(f"{channel} ({unit})" if unit else channel for channel, unit in units),
         labels=_listed(labels[key] for key in sorted(labels, key=int)),
         data=_as_text(data),
         data_license=_as_text(data_license or "not stated"),
