@@ -51,7 +51,8 @@ class DFTFeatureExtractor(StretchMethods, GapMethods, ForecastMethods, SavedSett
         channel_units: Each channel's unit, or None. A `Recording` in another unit is converted if the factor is known,
             and else gets a warning. `fit` sets them.
         channel_quantiles: For each channel None, or the quantiles by which its values become normal scores before
-            `mean` and `std` apply, so that outliers and skew do no harm. `fit` sets them for irregular channels.
+            `mean` and `std` apply, so that outliers and skew do no harm. Such a channel is always read as
+            observations, at whatever times. `fit` sets them for irregular channels.
         stretch_seconds: The usual length of what a labeller labels. With it, tokens are grouped into stretches.
         around_events: A labeller's stretch lies around each boundary, not between two.
         past_seasons: For a model with `season_tokens`, how many windows of the past a forecast looks at. A window is a
@@ -147,11 +148,12 @@ class DFTFeatureExtractor(StretchMethods, GapMethods, ForecastMethods, SavedSett
         """Set each channel's unit and normalisation from training recordings.
 
         A channel keeps the unit that it has, or takes the first that a recording states. A sampled one gets a mean
-        and a deviation, which is 1 if it is constant or absent. An irregular one gets quantiles.
+        and a deviation, which is 1 if it is constant or absent. One that is mostly irregular gets quantiles.
         """
         moments = Moments(len(self.channels))
         observed: dict[int, list[np.ndarray]] = {}
-        one = has_channels(recordings) or hasattr(recordings, "iloc")
+        sampled = [0] * len(self.channels)
+        one = has_channels(recordings) or (hasattr(recordings, "iloc") and recordings.dtype != object)
         for index, recording in enumerate([recordings] if one else recordings):
             self._adopt_units(recording)
             channels, _, times = self._read(recording, None, f"sample {index}")
@@ -160,11 +162,16 @@ class DFTFeatureExtractor(StretchMethods, GapMethods, ForecastMethods, SavedSett
                     observed.setdefault(channel, []).append(values)
                 elif len(values := values[~np.isnan(values)].astype(np.float64)):
                     moments.add(channel, values)
+                    sampled[channel] += 1
         if not moments.count.any() and not observed:
             raise ValueError("fit needs at least one recording with a value that is not NaN.")
-        self.mean, self.std = moments.mean.tolist(), moments.std().tolist()
-        quantiles = {key: fit_quantiles(np.concatenate(parts, dtype=np.float64)) for key, parts in observed.items()}
-        self.channel_quantiles = [quantiles.get(key) for key in range(len(self.channels))] if quantiles else None
+        quantiles: list[list[float] | None] = [None] * len(self.channels)
+        for channel, parts in observed.items():
+            moments.add(channel, values := np.concatenate(parts, dtype=np.float64))
+            quantiles[channel] = fit_quantiles(values) if len(parts) >= sampled[channel] else None
+        ranked = [levels is not None for levels in quantiles]
+        self.mean, self.std = np.where(ranked, 0, moments.mean).tolist(), np.where(ranked, 1, moments.std()).tolist()
+        self.channel_quantiles = quantiles if any(ranked) else None
         return self
 
     def _per_channel(self, given: Sequence[float] | None, name: str, above: float) -> list[float] | None:
@@ -227,7 +234,7 @@ class DFTFeatureExtractor(StretchMethods, GapMethods, ForecastMethods, SavedSett
                 times[channel], values = read_observations(given.times[name], values, what)
             if len(values):
                 found[channel] = values.astype(np.float64) * factors[channel] if channel in factors else values
-        return dict(sorted(found.items())), given.rates, {key: times[key] for key in sorted(times) if key in found}
+        return dict(sorted(found.items())), given.rates, {key: times[key] for key in found.keys() & times}
 
     def _read_with_rates(
         self, recording: Any, sampling_rate: Any, sample: str
@@ -278,11 +285,15 @@ class DFTFeatureExtractor(StretchMethods, GapMethods, ForecastMethods, SavedSett
                 *self._read_with_rates(recording, sampling_rate, sample), boundaries, sample
             )
         channels, given, times = self._read(recording, sampling_rate, sample)
+        rates = self._rates((channel for channel in channels if channel not in times), given, sample)
+        # A chart that happens to be steady must look as the charts did in training.
+        for channel in [channel for channel in rates if self._knots(channel) is not None]:
+            if len(held := np.flatnonzero(~np.isnan(channels[channel]))):
+                channels[channel], times[channel] = channels[channel][held], held / rates[channel]
         sampled = {channel: values for channel, values in channels.items() if channel not in times}
-        rates = self._rates(sampled, given, sample)
         if not times:
             return self._tokenize(sampled, rates, sample)
-        scores = {channel: self._normalise([channels[channel]], [channel], sample)[0] for channel in times}
+        scores = {channel: self._normalise([channels[channel]], [channel], sample)[0] for channel in sorted(times)}
         example = cut_observations(scores, times, self._lengths(), self.overlap, sample)
         if all(np.isnan(values).all() for values in sampled.values()):
             return example

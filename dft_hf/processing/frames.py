@@ -1,5 +1,6 @@
 """The time axis of a pandas frame or series. Nothing here imports pandas, which a checkpoint's code does without."""
 
+from datetime import date, timedelta
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -45,6 +46,10 @@ def read_time_axis(frame: Any, sample: str) -> TimeAxis | None:
         column, stamps = columns[0], frame.set_index(columns[0]).index
     if hasattr(stamps, "to_timestamp"):
         stamps = stamps.to_timestamp()
+    elif not hasattr(stamps, "asi8"):
+        # Python's own dates, or Arrow's.
+        stamps = stamps.astype(object).infer_objects()
+        stamps = stamps.astype("datetime64[us]") if stamps.dtype == object else stamps
     if stamps.hasnans:
         raise ValueError(f"Row {stamps.isna().argmax()} of {sample} has no time.")
     order = np.argsort(stamps.values, kind="stable")
@@ -59,6 +64,8 @@ def read_time_axis(frame: Any, sample: str) -> TimeAxis | None:
 
 
 def _holds_times(values: Any) -> bool:
+    if values.dtype == object:
+        return len(values) > 0 and isinstance(next(iter(values)), date | timedelta)
     return getattr(values.dtype, "kind", "") in ("M", "m") or str(values.dtype).startswith("period")
 
 

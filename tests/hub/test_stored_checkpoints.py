@@ -7,7 +7,7 @@ import pytest
 import torch
 import transformers
 
-import dft_hf  # noqa: F401
+from dft_hf.readers import Recording
 
 FOLDERS = sorted((Path(__file__).parent / "checkpoints").iterdir())
 
@@ -25,6 +25,9 @@ def test_a_stored_checkpoint_gives_its_recorded_logits(folder):
     if "recordings" in expected:
         extractor = transformers.AutoFeatureExtractor.from_pretrained(folder)
         batch = extractor(expected["recordings"], expected["rates"], return_tensors="pt")
+    elif "observations" in expected:
+        recordings = [Recording.from_observations(**given) for given in expected["observations"]]
+        batch = transformers.AutoFeatureExtractor.from_pretrained(folder)(recordings, return_tensors="pt")
     else:
         batch = {name: torch.tensor(ids) for name, ids in expected["batch"].items()}
     torch.testing.assert_close(model(**batch).logits, torch.tensor(expected["logits"]), rtol=1e-4, atol=1e-4)

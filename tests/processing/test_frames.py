@@ -49,6 +49,20 @@ def test_a_hole_in_a_frames_times_stays_a_hole(index, step, shape):
     assert_same(extractor(data, 2 / step), extractor(values, 2 / step))
 
 
+@pytest.mark.parametrize("kind", ["date", "timestamp[s][pyarrow]", "date32[pyarrow]"])
+def test_dates_of_other_types_keep_their_holes_too(kind):
+    days = pd.to_datetime([0, 1, 2, 5], unit="D")
+    frame = pd.DataFrame({"x": [1, 2, 3, 4]}, index=days.date if kind == "date" else days.astype(kind))
+    extractor = DFTFeatureExtractor(["x"], DAY)
+    for data in (frame, frame.reset_index()):
+        assert extractor(data)["token_starts"].tolist() == [0, DAY, 2 * DAY, 5 * DAY]
+
+
+def test_fit_takes_a_series_of_numbers_as_one_recording_and_a_series_of_arrays_as_many():
+    for data in (pd.Series([1, 2, 6]), pd.Series([np.array([1, 2]), np.array([6])])):
+        assert DFTFeatureExtractor().fit(data).mean == [3]
+
+
 def test_jitter_is_no_hole():
     seconds = np.arange(50) + np.random.default_rng(0).uniform(-0.1, 0.1, 50)
     frame = pd.DataFrame({"x": np.arange(50)}, index=pd.to_timedelta(seconds, unit="s"))

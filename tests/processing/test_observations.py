@@ -74,8 +74,23 @@ def test_a_change_of_unit_in_all_data_changes_no_token():
     assert_allclose(*(example["input_values"] for example in examples), atol=1e-6)
 
 
-def test_nan_in_a_sampled_channel_stays_missing_under_quantiles():
-    example = DFTFeatureExtractor(["x"], channel_quantiles=[[5, 5]])([np.nan, 5], 1)
+def test_a_channel_that_was_fitted_as_irregular_is_read_so_when_it_comes_with_a_rate():
+    extractor = DFTFeatureExtractor(["x"], 10).fit(observe({"x": ([0, 7], [1, 2])}))
+    steady, timed = extractor([1, np.nan, 2], 0.5), extractor(observe({"x": ([0, 4], [1, 2])}))
+    np.testing.assert_equal(steady, timed)
+
+
+def test_a_channel_that_is_irregular_in_only_some_recordings_is_normalised_one_way():
+    sampled, timed = Recording({"x": np.array([100.0, 102])}, {"x": 1}), observe({"x": ([0, 0.5], [100, 102])})
+    for recordings, ranked in (([sampled, sampled, timed], False), ([sampled, timed, timed], True)):
+        extractor = DFTFeatureExtractor(["x"], 10).fit(recordings)
+        assert (extractor.channel_quantiles is not None) == ranked
+        for one in (sampled, timed):
+            assert_allclose(extractor(one)["input_values"], [-1, 1], atol=0.3)
+
+
+def test_nan_stays_missing_under_the_quantiles_of_a_constant():
+    example = DFTFeatureExtractor(["x"], channel_quantiles=[[5, 5]])([np.nan, 5], 1, boundaries=[0, 1, 2])
     assert example["token_starts"].tolist() == [1]
 
 
