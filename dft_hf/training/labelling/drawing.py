@@ -97,7 +97,7 @@ class DrawnPasses(torch.utils.data.Dataset):
         if self.extractor.around_events:
             gains = np.exp(rng.normal(0, 0.3, count)) * np.where(rng.random(count) < 0.3, -1, 1)
             # The windows around an event keep their length at any tempo.
-            tempo = np.where(example["token_channels"] < 2 * count, np.exp(rng.normal(0, 0.2)), 1)
+            tempo = np.where(example["token_channels"] < 2 * count, np.exp(rng.normal(0, 0.1)), 1)
         else:
             gains = np.exp(rng.normal(0, 0.1, count))
             # A recording's first and last stretch may be of another length, which must not tell their class.
@@ -105,4 +105,7 @@ class DrawnPasses(torch.utils.data.Dataset):
             tempo = odd[stretches]
         channels = example["token_channels"] % count
         values = example["input_values"] * np.repeat(gains.astype(np.float32)[channels], example["token_dims"])
-        return example | {"input_values": values, "token_durations": (example["token_durations"] * tempo).astype(np.float32)}
+        return example | {
+            "input_values": values,
+            "token_durations": (example["token_durations"] * tempo).astype(np.float32),
+        }

@@ -41,7 +41,7 @@ class Recipe(NamedTuple):
     laps: int
 
 
-_FOR_EVENTS, _FOR_INTERVALS = Recipe(32, 64, 8, 3), Recipe(64, 80, 2, 6)
+_FOR_EVENTS, _FOR_INTERVALS = Recipe(32, 40, 16, 3), Recipe(64, 80, 2, 6)
 _FEWEST_STEPS, _MOST_STEPS = 150, 1000
 # A class is called as if it were this many times as common as it is, but no commoner than the commonest.
 _RARE_FAVOUR = 2
@@ -92,7 +92,9 @@ def train_labeller(
         raise ValueError("Give either a labeller's extractor, which has stretch_seconds, or the lengths for a new one.")
     if steps is not None and steps < 1:
         raise ValueError(f"steps must be at least 1, but is {steps}.")
-    recordings = [relabel(one, label_map) for one in ([recordings] if isinstance(recordings, Recording) else recordings)]
+    recordings = [
+        relabel(one, label_map) for one in ([recordings] if isinstance(recordings, Recording) else recordings)
+    ]
     extractor = extractor or pick_labelling_extractor(recordings, stretch_seconds, window_seconds)
     names = class_names(recordings, extractor)
     if model is not None:
