@@ -28,7 +28,7 @@ _EXAMPLES = """examples:
   dft-hf train nights.csv --segment-seconds 30 --output runs/sleep
   dft-hf train readings.csv --labels outcomes.csv --label-column died --output runs/stays
   dft-hf train nights/ --annotations --output runs/stages
-  dft-hf train mitdb/ --annotations --channels MLII --label-map L,R,e,j=N A,a,J=S E=V F,Q= --output runs/beats"""
+  dft-hf train ecgs/ --annotations --channels MLII --label-map L,R,e,j=N A,a,J=S E=V F,Q= --output runs/beats"""
 
 
 def add_parser(subparsers: argparse._SubParsersAction) -> None:

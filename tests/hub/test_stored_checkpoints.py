@@ -24,7 +24,9 @@ def test_a_stored_checkpoint_gives_its_recorded_logits(folder):
     model = getattr(transformers, expected["auto_class"]).from_pretrained(folder)
     if "recordings" in expected:
         extractor = transformers.AutoFeatureExtractor.from_pretrained(folder)
-        batch = extractor(expected["recordings"], expected["rates"], return_tensors="pt")
+        batch = extractor(
+            expected["recordings"], expected["rates"], return_tensors="pt", boundaries=expected.get("boundaries")
+        )
     elif "observations" in expected:
         recordings = [Recording.from_observations(**given) for given in expected["observations"]]
         batch = transformers.AutoFeatureExtractor.from_pretrained(folder)(recordings, return_tensors="pt")

@@ -1,7 +1,9 @@
 """Finds the annotation files that lie beside a recording."""
 
-import glob
+import os
 import re
+import time
+from functools import lru_cache
 from pathlib import Path
 
 from ..formats.edf_layout import layout_of
@@ -53,8 +55,16 @@ def _label_files(path: Path) -> list[Path]:
         base = re.sub(r"[-_. ]psg$", "", stem, flags=re.IGNORECASE)
         common, scorer = (base[:-1], r"[A-Z0]") if base != stem and base.endswith("0") else (base, "")
         pattern = re.compile(rf"(?:{re.escape(stem)}|{re.escape(common)}{scorer}){_EDF_ENDING}", re.IGNORECASE)
-        files += sorted(file for file in path.parent.glob(f"{glob.escape(common)}*") if pattern.fullmatch(file.name))
+        # A listing is kept for the next recording of its folder, unless the folder has only just changed.
+        changed = path.parent.stat().st_mtime
+        listed = _hypnograms(path.parent, changed if time.time() - changed > 2 else time.perf_counter())
+        files += [path.parent / name for name in listed if pattern.fullmatch(name)]
     return files
+
+
+@lru_cache(maxsize=1)
+def _hypnograms(folder: Path, version: float) -> list[str]:
+    return sorted(name for name in os.listdir(folder) if re.search(f"{_EDF_ENDING}$", name, re.IGNORECASE))
 
 
 def _read(file: Path, recording: Recording, source: Path) -> list[Annotation]:

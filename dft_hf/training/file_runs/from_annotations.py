@@ -38,19 +38,24 @@ def train_from_annotations(
 ) -> dict[str, dict[str, Any]]:
     """Train, or resume, and return the results of each held-out split, as `train_from_files` does."""
     given = sum(len(item.recording.annotations) for item in items)
-    items, test = ([one._replace(recording=relabel(one.recording, settings.label_map)) for one in part] for part in (items, test))
+    items, test = (
+        [one._replace(recording=relabel(one.recording, settings.label_map)) for one in part] for part in (items, test)
+    )
     extractor, source = (None, None) if settings.pretrained is None else _pretrained(settings)
     points = extractor.around_events if extractor else has_points([item.recording for item in items])
+    for name, part in (("training", items), ("test", test)):
+        if part and not any(labelled(item.recording, points) for item in part):
+            raise ValueError(f"The {name} data has no labelled {'points' if points else 'intervals'}.")
     train, validation = _split(items, test, settings, points)
     if extractor is not None:
         train = with_channels(train, extractor.channels, "training")
     recordings = [item.recording for item in train]
-    extractor = extractor or pick_labelling_extractor(recordings, settings.segment_seconds, settings.window_seconds, points)
+    extractor = extractor or pick_labelling_extractor(
+        recordings, settings.segment_seconds, settings.window_seconds, points
+    )
     names = class_names(recordings, extractor)
     held_out = {"validation": validation, "test": test}
     held_out = {name: with_channels(part, extractor.channels, name) for name, part in held_out.items() if part}
-    if test and not any(labelled(item.recording, points) for item in test):
-        raise ValueError(f"The test data has no labelled {'points' if points else 'intervals'}.")
 
     with open_run(output, {"data": fingerprint(items), "split": len(train), **asdict(settings)}, overwrite) as step:
         lines = describe_data(train, validation, test, extractor, _stretch_counts(train, extractor, names))
@@ -100,7 +105,9 @@ def _split(
 
 def _pretrained(settings: Settings) -> tuple[DFTFeatureExtractor, DFTForTokenClassification]:
     if settings.window_seconds is not None or settings.segment_seconds is not None:
-        raise ValueError("A pretrained labeller keeps its own lengths. Leave out --window-seconds and --segment-seconds.")
+        raise ValueError(
+            "A pretrained labeller keeps its own lengths. Leave out --window-seconds and --segment-seconds."
+        )
     extractor, source = load_checkpoint(str(settings.pretrained))
     if source.config.stretch_context is None:
         raise ValueError(f"{settings.pretrained} was not trained on annotations, so no labeller can start from it.")
@@ -127,7 +134,9 @@ def _describe_labels(items: Sequence[Labeled], given: int, extractor: DFTFeature
     points = extractor.around_events
     used = sum(len(labelled(item.recording, points)) for item in items)
     if points:
-        lines = [f"Labels: points, each seen with {np.max(extractor.window_seconds):g} s around it and its two intervals."]
+        lines = [
+            f"Labels: points, each seen with {np.max(extractor.window_seconds):g} s around it and its two intervals."
+        ]
     else:
         lines = [f"Labels: intervals, learnt in stretches of {extractor.stretch_seconds:g} s."]
     if used < given:

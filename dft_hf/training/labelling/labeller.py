@@ -104,8 +104,9 @@ def train_labeller(
     targets = [Targets(one, extractor, names) for one in recordings]
     counts = _count(np.concatenate([one.ids for one in targets]), len(names))
     if np.count_nonzero(counts) < 2:
+        listed = ", ".join(f"{name} ({count})" for name, count in zip(names, counts, strict=True))
         raise ValueError(
-            f"A labeller needs stretches of at least two classes, but has {dict(zip(names, counts.tolist(), strict=True))}. "
+            f"A labeller needs stretches of at least two classes, but has {listed}. "
             "A label counts where it covers more than half of a stretch."
         )
 

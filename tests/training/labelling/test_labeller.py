@@ -4,10 +4,12 @@ import numpy as np
 import pytest
 
 from dft_hf import DFTFeatureExtractor
+from dft_hf.model.embeddings.stretch_embedding import stretch_reach
 from dft_hf.readers import Annotation, Recording
 from dft_hf.training.labelling.labeller import train_labeller
 from dft_hf.training.labelling.scores import score_confusion, score_labeller
 from dft_hf.training.labelling.targets import Targets, has_points, pick_stretch_seconds, relabel
+from tests.test_docs import run_page
 
 from .made_up import stages
 
@@ -71,3 +73,10 @@ def test_scores_match_a_worked_example_and_leave_undefined_ones_out():
 def test_data_that_cannot_be_learnt_is_refused_with_the_cause(tmp_path, recording, settings, message):
     with pytest.raises(ValueError, match=message):
         train_labeller([recording], tmp_path, **settings)
+
+
+def test_the_examples_of_the_docs_label_activities_at_another_rate(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = run_page("labelling.md")
+    assert (names["labels"], names["kappa"]) == (["run", "walk", "run"], 1)
+    assert stretch_reach(names["model"].config) == 197
