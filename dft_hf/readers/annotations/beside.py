@@ -10,7 +10,7 @@ from ..formats.edf_layout import layout_of
 from ..options import ReadOptions
 from ..recording import Annotation, ReadError, Recording
 from .checks import check_annotations
-from .label_files import EDF_SUFFIXES, read_annotations, read_track
+from .label_files import EDF_SUFFIXES, first_track_line, read_annotations
 
 _EDF_ENDING = r"[-_. ]*(?:hypnogram|hypno|annotations?|(?:sleep)?scoring)\.[eb]df"
 _BIDS_TABLE = re.compile(r".*_events\.tsv|participants\.tsv|sub-.*_(?:channels|electrodes|scans|sessions)\.tsv")
@@ -68,12 +68,12 @@ def _hypnograms(folder: Path, version: float) -> list[str]:
 
 
 def _read(file: Path, recording: Recording, source: Path) -> list[Annotation]:
-    if file.name != f"{source.stem}.txt":
-        return read_annotations(file, recording, source)
     # A text of the recording's own name may as well be a transcript, or the same signals as a table.
-    try:
-        track = read_track(file) or []
-    except ReadError:
-        return []
-    is_audio = source.suffix.lower() in (".wav", ".flac")
-    return track if any(one.label if is_audio else re.search(r"[^-+\d\s.,eE]", one.label) for one in track) else []
+    if file.name == f"{source.stem}.txt":
+        try:
+            label = first.label if (first := first_track_line(file)) else ""
+        except ReadError:
+            return []
+        if not (label if source.suffix.lower() in (".wav", ".flac") else re.search(r"[^-+\d\s.,eE]", label)):
+            return []
+    return read_annotations(file, recording, source)

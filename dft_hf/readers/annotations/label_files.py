@@ -1,10 +1,12 @@
 """Files that hold annotations and no signals."""
 
+import csv
 import math
 import os
 import re
 from collections.abc import Mapping
 from datetime import datetime
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +14,7 @@ import numpy as np
 from ..formats.edf_layout import layout_of, read_layout, read_lists
 from ..formats.wfdb import read_wfdb_annotations
 from ..options import SECONDS_PER_UNIT, ReadOptions
-from ..paths import reading
+from ..paths import log_notes, reading
 from ..recording import Annotation, ReadError, Recording
 from ..tables.table import read_records
 from ..text import TextFile
@@ -20,8 +22,7 @@ from ..text import TextFile
 EDF_SUFFIXES = (".edf", ".bdf")
 _STARTS, _LABELS = ("onset", "start", "time", "seconds"), ("label", "trial_type", "description", "value")
 _SECONDS = r"-?\d+(?:[.,]\d*)?(?:[eE][-+]?\d+)?"
-# A line of an Audacity label track, or one time alone.
-_TRACK_LINE = re.compile(rf"({_SECONDS})(?:\t({_SECONDS})(?:\t(.*))?)?")
+_HEAD_LINES, _LONGEST_LINE = 20, 10_000
 _DAY = SECONDS_PER_UNIT["d"]
 
 
@@ -40,29 +41,45 @@ def read_annotations(
         if suffix not in (".csv", ".tsv", ".txt", ""):
             rate = min(recording.rates.values(), default=None) if recording else None
             return read_wfdb_annotations(file, rate, recording.duration if recording else 0.0)
-        if (track := read_track(file)) is not None:
-            return track
-        head = re.split(r"\W+", next(iter(TextFile(file, None).lines()), "").casefold())
+        if first_track_line(file) is not None:
+            return _read_track(file)
+        head = re.split(r"\W+", " ".join(islice(TextFile(file, None).lines(), _HEAD_LINES)).casefold())
         if not (start := next((name for name in _STARTS if name in head), None)):
-            raise ReadError(f"It is no label track, and its first line names none of {', '.join(_STARTS)}.")
-    rows = read_records(path, [start], ["end", "duration", *_LABELS])
-    return [from_row(row, start, f"{path}: Line {line}") for line, row in rows if row[start] != "n/a"]
-
-
-def read_track(path: Path) -> list[Annotation] | None:
-    """Read an Audacity label track or a list of times, or return None if the text is neither."""
+            raise ReadError(f"It has no start, end and label between tabs, and no column {', '.join(_STARTS)}.")
     annotations = []
-    for line in TextFile(path, None).lines():
-        # A line that starts with a backslash gives the frequencies of the label above it.
-        if not line.strip() or line.startswith("\\"):
-            continue
-        if not (match := _TRACK_LINE.fullmatch(line.strip(" \r\n"))):
-            return None
-        start, end = (float(text.replace(",", ".")) for text in (match[1], match[2] or match[1]))
-        if not -math.inf < start <= end < math.inf:
-            return None
-        annotations.append(Annotation(start, round(end - start, 9), (match[3] or "").strip()))
+    for line, record in read_records(path, [start], None):
+        row = {re.sub(r"\W+", "_", name.casefold()): text for name, text in record.items()}
+        if row[start] == "n/a":
+            log_notes(path, [f"Line {line} has no {start}, and was left out."])
+        else:
+            annotations.append(from_row(row, start, f"{path}: Line {line}"))
     return annotations
+
+
+def first_track_line(path: Path) -> Annotation | None:
+    """Read the first line of a text, if it is one of an Audacity label track or of a list of times."""
+    return _track_line(next((line for line in TextFile(path, None).lines() if line.strip()), ""))
+
+
+def _read_track(path: Path) -> list[Annotation]:
+    annotations = []
+    for number, line in enumerate(TextFile(path, None).lines(), 1):
+        # A line that starts with a backslash gives the frequencies of the label above it.
+        if line.strip() and not line.startswith("\\"):
+            if (annotation := _track_line(line)) is None:
+                raise ReadError(f"Line {number} is no start, later end and label between tabs: {line.strip()[:60]!r}.")
+            annotations.append(annotation)
+    return annotations
+
+
+def _track_line(line: str) -> Annotation | None:
+    cells = [cell.strip() for cell in next(csv.reader([line.strip()[:_LONGEST_LINE]], delimiter="\t"), [])]
+    if not cells or not all(re.fullmatch(_SECONDS, cell) for cell in cells[:2]):
+        return None
+    start, end = (float(text.replace(",", ".")) for text in (cells[0], cells[:2][-1]))
+    return (
+        Annotation(start, round(end - start, 9), " ".join(cells[2:])) if -math.inf < start <= end < math.inf else None
+    )
 
 
 def from_row(row: Mapping[str, str], start_column: str, where: str) -> Annotation:

@@ -67,7 +67,7 @@ def test_wfdb_beats_are_points_and_rhythms_are_intervals(tmp_path):
 def test_bids_events_are_read(tmp_path):
     path = write_records(tmp_path / "sub-01_task-go_eeg.edf", [[1]] * 9, kind="")
     events = tmp_path / "sub-01_task-go_events.tsv"
-    events.write_text("onset\tduration\ttrial_type\tvalue\n1.5\t2\tgo\t1\n4\tn/a\tn/a\t7\nn/a\t1\tlost\t2\n")
+    events.write_text("onset\tduration\tTrial Type\tvalue\n1.5\t2\tgo\t1\n4\tn/a\tn/a\t7\nn/a\t1\tlost\t2\n")
     assert read(path).annotations == [(1.5, 2, "go"), (4, 0, "7")]
     assert is_annotation_file(events)
     events.write_text("onset\tduration\ttrial_type\nsoon\t2\tgo\n")
@@ -99,14 +99,21 @@ def test_labels_past_the_end_or_overlapping_get_a_note_and_are_kept(sound):
     ]
 
 
-@pytest.mark.parametrize("text", ["1.5\n90\n", "time\n1.5\n90\n", "Start,note\n0:01.5,a\n0:01:30,b\n"])
+@pytest.mark.parametrize(
+    "text", ["1.5\n90\n", "Study 4\n\ntime\n1.5\n90\n", '"1.5"\n"90"\n', "Start,note\n0:01.5,a\n0:01:30,b\n"]
+)
 def test_file_of_events_needs_only_their_times(tmp_path, text):
     (tmp_path / "events.csv").write_text(text)
     assert read_annotations(tmp_path / "events.csv") == [(1.5, 0, ""), (90, 0, "")]
 
 
 @pytest.mark.parametrize(
-    ("text", "message"), [("x,y\n1,2\n", "names none of onset"), ("start,end\n5,4\n", "Line 2 ends")]
+    ("text", "message"),
+    [
+        ("x,y\n1,2\n", "no column onset"),
+        ("start,end\n5,4\n", "Line 2 ends"),
+        ("1\t2\ta\n3\tx\tb\n", "Line 2 is no start"),
+    ],
 )
 def test_faulty_file_of_events_is_refused(tmp_path, text, message):
     (tmp_path / "events.csv").write_text(text)
