@@ -1,4 +1,4 @@
-"""The examples of docs/hub.md and docs/training.md."""
+"""The examples of docs/hub.md, docs/training.md and docs/deploy.md."""
 
 import re
 
@@ -23,3 +23,9 @@ def test_the_table_of_auto_classes_is_right():
         r"^\| `(DFT\w+)` \| `(\w+)` \|$", (ROOT / "docs/hub.md").read_text(encoding="utf-8"), re.MULTILINE
     )
     assert dict(rows) == {head.name: head.auto_name for head in MODELS}
+
+
+def test_the_example_of_freeze_runs():
+    page = (ROOT / "docs/deploy.md").read_text(encoding="utf-8")
+    exec(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1], names := {})
+    assert names["logits"].shape == (8, 3)

@@ -25,7 +25,6 @@ from .engine.inputs import (
     host_by_default,
     read_dims,
     read_mask,
-    refuse_tracing,
     to_host,
 )
 from .engine.key_cache import append_widths, open_cache, past_widths
@@ -133,7 +132,6 @@ class DFTModel(DFTPreTrainedModel):
             value_times: [batch, values], each value's seconds after its token's start, or NaN in a token of evenly
                 spaced samples.
         """
-        refuse_tracing()
         config, places = self.config, (token_channels, token_starts, token_durations)
         described = token_dims, *places, hidden_dims, attention_mask, token_type_ids, position_ids
         given = BatchFields(input_values, input_ids, inputs_embeds, value_times, *described)

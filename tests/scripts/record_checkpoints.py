@@ -1,6 +1,6 @@
-"""Adds a signal and a text checkpoint of the current format, with their outputs, to tests/hub/checkpoints.
+"""How signal-1 and text-1 in tests/hub/checkpoints were made, with their outputs.
 
-Run it once for each new format version. It replaces nothing: later releases are judged by what it wrote.
+It replaces nothing: later releases are judged by what it wrote.
 """
 
 import json
@@ -8,7 +8,7 @@ from pathlib import Path
 
 import torch
 
-from dft_hf import DFTConfig, DFTFeatureExtractor
+from dft_hf import DFTFeatureExtractor
 from dft_hf.training import fit_embedding
 from tests.heads import CLASSIFIER, RATES, SEQ2SEQ, recording
 
@@ -37,6 +37,6 @@ def text_checkpoint(folder):
 
 if __name__ == "__main__":
     for kind, record in {"signal": signal_checkpoint, "text": text_checkpoint}.items():
-        folder = Path(__file__).parents[1] / "hub/checkpoints" / f"{kind}-{DFTConfig().format_version}"
+        folder = Path(__file__).parents[1] / "hub/checkpoints" / f"{kind}-1"
         folder.mkdir(parents=True)
         (folder / "expected.json").write_text(json.dumps(record(folder)) + "\n")

@@ -85,6 +85,12 @@ def test_tracing_or_exporting_a_model_that_is_not_frozen_points_to_freeze(head):
         torch.export.export(head.model(), (), dict(head.batch()))
 
 
+@pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")
+def test_the_tracing_exporter_to_onnx_points_to_freeze(tmp_path):
+    with pytest.raises(RuntimeError, match=r"dft_hf\.freeze"):
+        torch.onnx.export(convert(original(hf.BertModel)), (IDS, MASK), tmp_path / "bert.onnx", dynamo=False)
+
+
 def test_what_has_no_single_layout_is_refused():
     with pytest.raises(ValueError, match="token_dims of sample 1 is not sample 0's"):
         freeze(CLASSIFIER.model(), CLASSIFIER.batch())
