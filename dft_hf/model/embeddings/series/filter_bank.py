@@ -18,7 +18,7 @@ _RIVALS = 8
 # Where a response occurs is told by its weight on this many cosines.
 _COSINES = 4
 # A stretch that varies by less than this counts as flat, and has no shape.
-_FLAT = 0.01
+_FLAT = 1e-3
 # Responses are computed this many at a time, so that they stay in the CPU's cache.
 _BANK_CHUNK = 2**18
 # For each family that a bank returns, its features for each filter.
@@ -121,7 +121,8 @@ def _taps(means: Tensor, step: int, cells: Tensor) -> Tensor:
     """[batch, channels, positions] to [batch, 3, channels, taps, positions] of levels, slopes and shapes."""
     source = torch.cat([means, means.roll(-step, 2) - means, torch.zeros_like(means[..., :1])], dim=2)
     taps = source.flatten(0, 1).index_select(1, cells.view(-1)).view(*means.shape[:2], *cells.shape)
-    levels, slopes, shapes = taps.unbind(2)
+    # A filter's taps add up to zero, so this changes nothing but rounding: a flat stretch gives exactly zero.
+    levels, slopes, shapes = (taps - taps[..., _TAPS // 2, None, :]).unbind(2)
     shapes = shapes - shapes.mean(2, keepdim=True)
     return torch.stack([levels, slopes, shapes * (shapes.square().mean((1, 2), keepdim=True) + _FLAT**2).rsqrt()], 1)
 

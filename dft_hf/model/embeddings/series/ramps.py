@@ -5,7 +5,7 @@ from torch import Tensor, nn
 from transformers import initialization as init
 
 # A narrower ramp would magnify rounding errors.
-_NARROWEST_RAMP = 1e-3
+_NARROWEST_RAMP = 1e-4
 
 
 class Ramps(nn.Module):
