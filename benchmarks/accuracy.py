@@ -1,45 +1,58 @@
-"""Accuracy of the default training against MiniRocket and PatchTST, and against its own embedding alone.
+"""Accuracy, calibration and cost of the default classifier, beside MiniRocket, MultiRocket-Hydra and PatchTST.
 
-    python -m benchmarks.accuracy --digits FSDD_FOLDER
+    python -m benchmarks.accuracy --archives UCR_FOLDER UEA_FOLDER --digits FSDD_FOLDER
 
-Each finished run is a line of OUTPUT/results.jsonl, and a second call carries on from there.
+An archive holds NAME/NAME_TRAIN and NAME/NAME_TEST as .tsv or .ts, or NAME.npz with X_train, y_train, X_test and
+y_test. Each finished run is a line of OUTPUT/results.jsonl, and a second call carries on from there.
 """
 
 import argparse
 import json
-import tempfile
 import time
-from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import torch
 
-from benchmarks.accuracy_peers import Predictor, compile_minirocket, fit_minirocket, fit_patchtst
-from benchmarks.accuracy_report import report
-from benchmarks.accuracy_tasks import ARCHIVE_SETS, Split, Task, load_task
+from benchmarks.accuracy_peers import fit_minirocket, fit_multirocket_hydra, fit_patchtst
+from benchmarks.accuracy_report import CONFIDENCE_BINS, report
+from benchmarks.accuracy_tasks import ARCHIVE_SETS, UCR_SETS, UEA_SETS, Split, Task, load_task
 from dft_hf.training import predict_logits, train_classifier
 
 
-def fit_ours(train: Split, seed: int, **config: Any) -> Predictor:
+class Ours:
     """What `dft-hf train` does by default. Every series goes in at its own rate and length."""
-    quiet = {"save_strategy": "no", "logging_strategy": "no", "disable_tqdm": True}
-    with tempfile.TemporaryDirectory() as folder:
-        extractor, model, _ = train_classifier(
-            train.recordings(), train.labels, folder, seed=seed, config=config, training_arguments=quiet
-        )
-    return lambda test: [
-        model.config.id2label[i] for i in predict_logits(extractor, model, test.recordings()).argmax(1)
-    ]
+
+    def __init__(self, train: Split, seed: int) -> None:
+        quiet = {"save_strategy": "no", "logging_strategy": "no", "disable_tqdm": True}
+        self.trained = train_classifier(train.recordings(), train.labels, seed=seed, training_arguments=quiet)
+
+    def __call__(self, test: Split) -> list[str]:
+        extractor, model, _ = self.trained
+        scores = torch.from_numpy(predict_logits(extractor, model, test.recordings())).softmax(1).numpy()
+        self.confidences = scores.max(1)
+        return [model.config.id2label[index] for index in scores.argmax(1)]
+
+    def details(self, hits: np.ndarray) -> dict:
+        """For each bin of the last test's confidences: how many they are, their sum, and how many were right."""
+        bins = [np.histogram(self.confidences, CONFIDENCE_BINS, weights=x)[0] for x in (None, self.confidences, hits)]
+        return {"bins": np.array(bins, dtype=float).round(3).tolist(), "metrics": self.trained.metrics}
 
 
 MODELS = {
-    "ours": fit_ours,
-    "no layers": partial(fit_ours, num_hidden_layers=0),
+    "ours": Ours,
     "MiniRocket": fit_minirocket,
+    "MultiRocket-Hydra": fit_multirocket_hydra,
     "PatchTST": fit_patchtst,
 }
+
+
+def warm_up(model: str) -> None:
+    """Run imports and numba's compiler, for one channel and for several, so that no timing includes them."""
+    for channels in (1, 2):
+        series = np.random.default_rng(0).normal(size=(4, channels, 32)).astype(np.float32)
+        split = Split(list(series), list("abab"), 1)
+        MODELS[model](split, 0)(split)
 
 
 def measure(model: str, task: Task, seed: int) -> dict:
@@ -49,10 +62,11 @@ def measure(model: str, task: Task, seed: int) -> dict:
     result = {"train_seconds": time.process_time() - start, "accuracy": {}}
     for test in task.tests:
         start = time.process_time()
-        predicted = predict(test)
+        hits = np.array(predict(test)) == np.array(test.labels)
         if test.rate == task.train.rate:
-            result["predict_ms"] = 1000 * (time.process_time() - start) / len(predicted)
-        result["accuracy"][test.rate] = float(np.mean(np.array(predicted) == np.array(test.labels)))
+            result["predict_ms"] = 1000 * (time.process_time() - start) / len(hits)
+            result |= predict.details(hits.astype(float)) if isinstance(predict, Ours) else {}
+        result["accuracy"][test.rate] = float(hits.mean())
     return result
 
 
@@ -63,29 +77,31 @@ def read_results(path: Path) -> list[dict]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--output", type=Path, default=Path("runs/accuracy"))
+    parser.add_argument("--archives", nargs="+", type=Path, default=[], help="without them, 32 sets are left out")
     parser.add_argument("--digits", type=Path, help="folder of the Free Spoken Digit Dataset; left out if not given")
-    parser.add_argument("--sets", nargs="+", help="smartwatch, digits, or UCR/UEA sets that aeon or sktime ships")
-    parser.add_argument("--models", nargs="*", choices=MODELS, default=list(MODELS), help="none: only report")
+    parser.add_argument("--sets", nargs="+", help="smartwatch, digits, or the names of UCR/UEA sets")
+    parser.add_argument("--models", nargs="*", choices=MODELS, default=list(MODELS)[:3], help="none: only report")
     parser.add_argument("--seeds", nargs="+", type=int, default=[0, 1, 2])
     args = parser.parse_args()
-    sets = args.sets or ["smartwatch", *ARCHIVE_SETS, *(["digits"] if args.digits else [])]
+    from_folders = [*([*UCR_SETS, *UEA_SETS] if args.archives else []), *(["digits"] if args.digits else [])]
 
     torch.set_num_threads(1)
     args.output.mkdir(parents=True, exist_ok=True)
     path = args.output / "results.jsonl"
-    if "MiniRocket" in args.models:
-        compile_minirocket()
+    for model in set(args.models) - {"PatchTST"}:
+        warm_up(model)
     for seed in args.seeds:
-        for name in sets:
+        for name in args.sets or [*ARCHIVE_SETS, *from_folders, "smartwatch"]:
             done = {row["model"] for row in read_results(path) if (row["set"], row["seed"]) == (name, seed)}
             models = [model for model in args.models if model not in done]
-            task = load_task(name, args.digits) if models else None
+            task = load_task(name, args.digits, args.archives) if models else None
             for model in models:
                 line = json.dumps({"set": name, "model": model, "seed": seed} | measure(model, task, seed))
                 print(line, flush=True)
                 with path.open("a") as file:
                     file.write(line + "\n")
-    report(read_results(path), list(MODELS), args.output / "accuracy.svg")
+    results = read_results(path)
+    report(results, [model for model in MODELS if any(row["model"] == model for row in results)], args.output)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""MiniRocket and PatchTST, each given one rate and one length, as they need."""
+"""MiniRocket, MultiRocket-Hydra and PatchTST, each given one rate and one length, as they need."""
 
 from collections.abc import Callable
 
@@ -21,12 +21,12 @@ def fit_minirocket(train: Split, seed: int) -> Predictor:
     return lambda test: model.predict(_aligned(test, train)).tolist()
 
 
-def compile_minirocket() -> None:
-    """Run numba's compiler, for one channel and for several, so that no timing includes it."""
-    for channels in (1, 2):
-        series = np.random.default_rng(0).normal(size=(4, channels, 32)).astype(np.float32)
-        split = Split(list(series), list("abab"), 1)
-        fit_minirocket(split, 0)(split)
+def fit_multirocket_hydra(train: Split, seed: int) -> Predictor:
+    """aeon's defaults."""
+    from aeon.classification.convolution_based import MultiRocketHydraClassifier
+
+    model = MultiRocketHydraClassifier(random_state=seed).fit(_aligned(train, train), np.array(train.labels))
+    return lambda test: model.predict(_aligned(test, train)).tolist()
 
 
 def fit_patchtst(train: Split, seed: int) -> Predictor:

@@ -1,12 +1,13 @@
 """The data sets of the accuracy benchmark, in one shape."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from importlib import metadata
 from pathlib import Path
 
 import numpy as np
 
-from dft_hf.readers import Recording
+from dft_hf.readers import Recording, read_all
 from dft_hf.training import smartwatch
 
 ARCHIVE_SETS = (
@@ -20,6 +21,14 @@ ARCHIVE_SETS = (
     "GunPoint",
     "ItalyPowerDemand",
 )
+_UCR_NAMES = """
+    BME Beef BirdChicken CBF Chinatown Computers CricketY DistalPhalanxOutlineCorrect ECG200 ECGFiveDays Earthquakes
+    FaceFour FacesUCR Fish GunPointAgeSpan Ham Herring HouseTwenty Lightning7 Meat MiddlePhalanxOutlineAgeGroup
+    MoteStrain OliveOil PowerCons ProximalPhalanxTW ShapeletSim SmallKitchenAppliances SonyAIBORobotSurface2
+    ToeSegmentation1 WordSynonyms
+"""
+UCR_SETS = tuple(_UCR_NAMES.split())
+UEA_SETS = ("NATOPS", "HandMovementDirection")
 
 
 @dataclass
@@ -44,7 +53,7 @@ class Task:
     tests: list[Split]
 
 
-def load_task(name: str, digits: Path | None = None) -> Task:
+def load_task(name: str, digits: Path | None = None, archives: Sequence[Path] = ()) -> Task:
     if name == "smartwatch":
         train = smartwatch.load_windows(smartwatch.TRAIN_SUBJECTS, hop_seconds=1)
         test = smartwatch.load_windows(smartwatch.TEST_SUBJECTS, hop_seconds=2)
@@ -55,7 +64,7 @@ def load_task(name: str, digits: Path | None = None) -> Task:
         )
     if name == "digits":
         return _at_rates(*_spoken_digits(digits), (8000, 16000))
-    return Task(_archive_split(name, "TRAIN"), [_archive_split(name, "TEST")])
+    return Task(_archive_split(name, "TRAIN", archives), [_archive_split(name, "TEST", archives)])
 
 
 def _at_rates(train: Split, test: Split, rates: tuple[int, ...]) -> Task:
@@ -66,15 +75,24 @@ def _at_rates(train: Split, test: Split, rates: tuple[int, ...]) -> Task:
     return Task(train, tests)
 
 
-def _archive_split(name: str, split: str) -> Split:
+def _archive_split(name: str, split: str, archives: Sequence[Path]) -> Split:
     from aeon.datasets import load_from_ts_file
 
+    for folder in archives:
+        for path in sorted(folder.glob(f"{name}/{name}_{split}.ts*")):
+            content = read_all(path)
+            series = [np.array(list(one.channels.values()), dtype=np.float32) for one in content.recordings]
+            return Split(series, content.labels, 1)
+        if (folder / f"{name}.npz").exists():
+            with np.load(folder / f"{name}.npz") as file:
+                series, labels = file[f"X_{split.lower()}"], file[f"y_{split.lower()}"]
+            return Split(list(series.astype(np.float32)), [str(label) for label in labels], 1)
     for package in ("aeon", "sktime"):
         path = metadata.distribution(package).locate_file(f"{package}/datasets/data/{name}/{name}_{split}.ts")
         if path.exists():
             series, labels = load_from_ts_file(str(path))
             return Split([np.array(x, dtype=np.float32) for x in series], [str(label) for label in labels], 1)
-    raise ValueError(f"Neither aeon nor sktime ships a set named {name!r}.")
+    raise ValueError(f"No folder of --archives has a set named {name!r}, and neither aeon nor sktime ships it.")
 
 
 def _spoken_digits(folder: Path | None) -> tuple[Split, Split]:

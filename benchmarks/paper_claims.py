@@ -18,7 +18,7 @@ from benchmarks.accuracy import read_results
 from benchmarks.measure import mean_and_spread, print_header, print_row
 from dft_hf import DFTConfig, DFTFeatureExtractor
 from dft_hf.training import Augmentation, pick_extractor, predict_logits, train_classifier
-from dft_hf.training.smartwatch import TEST_RATES, Windows, load_windows
+from dft_hf.training.smartwatch import RATE, TEST_RATES, Windows, load_windows
 
 WINDOW_SECONDS = 1.0
 # A window at the highest rate fits the nominal input dim, so zero padding never has to cut one.
@@ -34,10 +34,10 @@ class Variant(NamedTuple):
 class InterpolatingExtractor(DFTFeatureExtractor):
     """Interpolates every channel linearly to the nominal rate, which leaves the model nothing to project."""
 
-    def _extract(self, recording: Any, sampling_rate: Any, sample: str) -> Any:
+    def _extract(self, recording: Any, sampling_rate: Any, sample: str, boundaries: Any = None) -> Any:
         channels = {}
-        for name, values in recording.items():
-            step = sampling_rate[name] / NOMINAL_RATE
+        for name, values in recording.channels.items():
+            step = recording.rates[name] / NOMINAL_RATE
             channels[name] = np.interp(np.arange(round(len(values) / step)) * step, np.arange(len(values)), values)
         return super()._extract(channels, NOMINAL_RATE, sample)
 
@@ -50,9 +50,10 @@ def variants() -> dict[str, Variant]:
         "rate augmentation": Augmentation(),
     }.items():
         found[f"projection, {suffix}"] = Variant(one_width, augmented)
+        found[f"smooth lift, {suffix}"] = Variant(one_width | {"smooth_below": [float(RATE)] * 6}, augmented)
         found[f"zero padding, {suffix}"] = Variant(one_width | {"resize_mode": "zero"}, augmented)
         found[f"interpolation, {suffix}"] = Variant(one_width, augmented, interpolate=True)
-    found["our default"] = Variant({})
+    found["the default layers"] = Variant({})
     # The default damps the layers, which would hide what their settings change.
     undamped = {"residual_multiplier": 1.0}
     for policy in ("ladder", "native"):
@@ -81,7 +82,8 @@ def run(variant: Variant, train: Windows, validation: Windows, seed: int, steps:
             steps=steps,
             extractor=extractor,
             augmentation=variant.augmentation,
-            config=variant.config,
+            # The claims are about the layers and the projection, so the series features and the lift are off.
+            config={"series_dim": None, "smooth_below": None} | variant.config,
             training_arguments={"disable_tqdm": True, "save_strategy": "no", "logging_strategy": "no"},
         )
     seconds = time.process_time() - start
@@ -103,6 +105,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--output", type=Path, default=Path("runs/paper_claims"))
     parser.add_argument("--seeds", nargs="+", type=int, default=[0, 1, 2])
+    parser.add_argument("--variants", nargs="+", choices=variants(), default=list(variants()), metavar="NAME")
     parser.add_argument("--steps", type=int, default=300)
     args = parser.parse_args()
     torch.set_num_threads(1)
@@ -112,7 +115,7 @@ def main() -> None:
     done = {(row["variant"], row["seed"], row["steps"]) for row in read_results(path)}
     for seed in args.seeds:
         for name, variant in variants().items():
-            if (name, seed, args.steps) not in done:
+            if name in args.variants and (name, seed, args.steps) not in done:
                 result = run(variant, train, validation, seed, args.steps)
                 with path.open("a") as file:
                     print(json.dumps({"variant": name, "seed": seed, "steps": args.steps} | result), file=file)

@@ -42,9 +42,9 @@ def main(argv: list[str] | None = None) -> None:
 
     def examples(data: Dataset, augment: Augmentation | None = None) -> Dataset:
         def transform(rows: dict) -> dict:
-            batch = map(Recording, rows["channels"], rows["rates"])
-            batch = [augment(one, rng) if augment else one for one in batch]
-            tokens = extractor([one.channels for one in batch], sampling_rate=[one.rates for one in batch])
+            given = map(Recording, rows["channels"], rows["rates"])
+            batch = [augment.thin(extractor(augment(one, rng)), rng) if augment else extractor(one) for one in given]
+            tokens = {name: [example[name] for example in batch] for name in batch[0]}
             return tokens | {"label": [ids[label] for label in rows["label"]]}
 
         return data.with_transform(transform)

@@ -29,6 +29,8 @@ CONFIG = {
     "ladder_width_per_value": 1,
     "nominal_input_dim": 128,
     "num_filters": 16,
+    # The layers alone, since their widths are what this recipe shows.
+    "series_dim": None,
 }
 
 

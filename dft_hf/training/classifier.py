@@ -156,7 +156,8 @@ def train_classifier(
         else:
             loss = float(torch.nn.functional.cross_entropy(left_out.logits, left_out.labels))
             metrics = {"leave_one_out_accuracy": left_out.accuracy, "train_loss": loss, "train_steps": 0}
-            if steps is not None or training_helps(len(ids), left_out.accuracy):
+            values = sum(len(x) for recording in recordings for x in recording.channels.values())
+            if steps is not None or training_helps(len(ids), values, left_out.accuracy):
                 metrics |= _add_trained_layers(model, examples, left_out, train)
             metrics["train_runtime"] = round(time.perf_counter() - began, 4)
         logger.info(describe_fit(metrics))

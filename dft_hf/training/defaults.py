@@ -16,7 +16,6 @@ from .irregular.token_dropping import TokenDropping
 BATCH_SIZE = 32
 # Windows overlap by half if that leaves a typical recording at most this many tokens.
 _TOKENS_WITH_OVERLAP = 64
-_LONGEST_SERIES = 2048
 # The rows of the closed form. Its time and memory rise with them.
 _USUAL_ROWS, _MOST_ROWS = 4000, 16000
 _GENTLE = Augmentation(stretch=0, gain=0, offset=0, lower_rate=0)
@@ -76,7 +75,7 @@ def pick_series(extractor: DFTFeatureExtractor, recordings: Sequence[Recording],
     seconds = np.minimum([recording.duration for recording in recordings], longest)
     samples = np.quantile(seconds, 0.75, method="higher") * _typical(recordings)[0]
     return {
-        "series_dim": int(np.clip(round(samples), 1, _LONGEST_SERIES)),
+        "series_dim": int(np.clip(round(samples), 1, np.clip(2**22 // rows, 512, 2048))),
         "series_filters": 1024 if rows <= 1000 else 512 if rows <= 2000 else 256,
         "series_seconds": [float(seconds.min()), float(seconds.max())],
     }
@@ -88,9 +87,9 @@ def pick_rows(recordings: int, augmentation: Augmentation | None) -> tuple[int, 
     return min(recordings, _MOST_ROWS // copies), copies
 
 
-def training_helps(recordings: int, leave_one_out_accuracy: float) -> bool:
-    """Whether the layers have enough recordings to learn from, and the closed form leaves them something to gain."""
-    return recordings >= 1000 and leave_one_out_accuracy < 0.99
+def training_helps(recordings: int, values: int, leave_one_out_accuracy: float) -> bool:
+    """Whether the layers have enough to learn from, and the closed form leaves them something to gain."""
+    return (recordings >= 1000 or (recordings >= 100 and values >= 10**6)) and leave_one_out_accuracy < 0.99
 
 
 def pick_augmentation(recordings: Sequence[Recording]) -> Augmentation:
