@@ -41,6 +41,7 @@ def main() -> None:
     frozen = freeze(model, batch)
     jobs = {
         "the model, from a batch": lambda: model(**batch),
+        "the model, from raw channels": lambda: model(**extractor(recordings[0], return_tensors="pt")),
         "frozen, from a batch": lambda: frozen(batch["input_values"]),
         "ONNX Runtime, from raw channels": lambda: session.run(None, window),
     }

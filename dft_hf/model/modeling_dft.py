@@ -163,10 +163,7 @@ class DFTModel(DFTPreTrainedModel):
         if cache is not None:
             append_widths(config, cache, batch.widths, content.device)
 
-        output = self._output(groups, step, cache, states if keep_states else None, output_hidden_values)
-        if isinstance(batch, SignalBatch) and batch.tokens is not None and config.series_dim:
-            output["series_features"] = batch.tokens.series_features
-        return output
+        return self._output(groups, step, batch, cache, states if keep_states else None, output_hidden_values)
 
     def _open_cache(self, cache: Cache | None, use_cache: bool | None) -> Cache | None:
         if not self.config.is_decoder:
@@ -212,7 +209,13 @@ class DFTModel(DFTPreTrainedModel):
         return self._folds
 
     def _output(
-        self, groups: Groups, step: Step, cache: Cache | None, states: list[Tensor] | None, with_values: bool
+        self,
+        groups: Groups,
+        step: Step,
+        batch: SignalBatch | TextBatch,
+        cache: Cache | None,
+        states: list[Tensor] | None,
+        with_values: bool,
     ) -> DFTModelOutput:
         last = step.layout.lift(groups, self.config.hidden_size, step.resizer)
         last_dims = torch.from_numpy(step.width_grid(groups)).to(last.device)
@@ -229,4 +232,5 @@ class DFTModel(DFTPreTrainedModel):
             hidden_states=None if states is None else (*states, last),
             attentions=tuple(step.attentions) if step.record else None,
             cross_attentions=tuple(step.cross_attentions) if step.record and step.cross_plans else None,
+            series_features=batch.series_features,
         )

@@ -17,6 +17,7 @@ Rule = Callable[..., fx.Node]
 RULES: dict[str, Rule] = {}
 # Up to this length a Fourier transform is faster as a matrix product.
 _LONGEST_DENSE_TRANSFORM = 512
+_MANY_PLACES = 128
 
 
 class NoRuleError(Exception):
@@ -95,6 +96,12 @@ def _along_axes(graph: BatchGraph, op: Any, result: Any, self: Batched, **argume
         many = isinstance(value, list)
         arguments[name] = [_from_end(dim, self.example) for dim in value] if many else _from_end(value, self.example)
     if op is torch.ops.aten.index_select.default:
+        if arguments["dim"] == -1 and result.ndim > 1 and result.shape[-2] > 3 and result.shape[-1] > _MANY_PLACES:
+            # ONNX Runtime copies each gathered piece by itself, so rows go several times faster than single values.
+            rows = _take(
+                graph, graph.call(torch.transpose, self, -1, -2), -2, arguments["index"], self.example.shape[-1]
+            )
+            return graph.call(torch.transpose, rows, -1, -2)
         return _take(graph, self.node, arguments["dim"], arguments["index"], self.example.shape[arguments["dim"]])
     return _call(graph, op, arguments | {"self": self})
 

@@ -36,31 +36,30 @@ class DFTAttention(nn.Module):
         resize, dropout, widths = step.resizer.resize, self.dropout if self.training else 0.0, plan.query_widths
         # Tokens that all have the nominal width gain nothing from one product for the three maps.
         stacks = memory is None and (step.joined is not None or step.widths[self.index] != (self.query.in_features,))
-        maps = (self.query, self.key, self.value)
+        stacked = self._to_heads((self.query, self.key, self.value), groups, widths, step) if stacks else None
 
-        if stacks and plan.one_buffer:
+        results: list[tuple[Tensor, Any]]
+        if stacked is not None and plan.one_buffer:
             (one,) = passes = plan.passes
-            buffer = one.rows.place(resize(x, one.size) for x in self._to_heads(maps, groups, widths, step))
-            results = [attend(one, *buffer.chunk(3, dim=1), dropout, step.eager)]
+            q, k, v = one.rows.place(resize(x, one.size) for x in stacked).chunk(3, dim=1)
+            results = [attend(one, q, k, v, dropout, step.eager)]
         else:
-            if stacks:
-                queries, *pair = zip(
-                    *(x.chunk(3, dim=1) for x in self._to_heads(maps, groups, widths, step)), strict=True
-                )
-            else:
-                queries, pair = self._to_heads(self.query, groups, widths, step), []
+            pair: list[Groups] = []
+            if stacked is None:
+                queries = self._to_heads(self.query, groups, widths, step)
                 if memory is None or cache is None or not cache.get_seq_length(self.index):
                     source, sizes = (groups, widths) if memory is None else (memory, plan.key_widths)
-                    pair = [self._to_heads(linear, source, sizes, step) for linear in maps[1:]]
+                    pair = [self._to_heads(linear, source, sizes, step) for linear in (self.key, self.value)]
+            else:
+                queries, *pair = zip(*(x.chunk(3, dim=1) for x in stacked), strict=True)
             if cache is not None:
                 pair = self._through_cache(pair, cache, step.layout if memory is None else plan.keys, plan, step)
-            passes, results = _attend_all(plan, queries, *pair, step=step, dropout=dropout)
+            passes, results = _attend_all(plan, queries, pair[0], pair[1], step, dropout)
 
         if step.record:
             weights = _by_group(passes, [weights.transpose(1, 2).flatten(0, 1) for _, weights in results])
-            (step.attentions if memory is None else step.cross_attentions).append(
-                step.layout.place(weights).transpose(1, 2)
-            )
+            record = step.attentions if memory is None else step.cross_attentions
+            record.append(step.layout.place(weights).transpose(1, 2))
         mixed = _by_group(passes, [output for output, _ in results])
         heads = step.narrow([resize(x, width) for x, width in zip(mixed, widths, strict=True)])
         return self.merge(heads, partial(step.linear, self.output), step.widths[self.index + 1], step.resizer)

@@ -44,6 +44,11 @@ class SignalBatch:
             widths = policy_widths(config, torch.from_numpy(dims * self.tokens.present)).numpy()
         self.widths = fields.final_widths(widths)
 
+    @property
+    def series_features(self) -> Tensor | None:
+        """What `embed` found out about each whole sample, if the config has a `series_dim`."""
+        return None if self.tokens is None else self.tokens.series_features
+
     def embed(self, layout: Layout) -> Tensor:
         """Return [tokens, hidden_size], group after group."""
         if self._embeds is not None:

@@ -17,6 +17,8 @@ class TextBatch:
         documents: [batch, slots], each token's document, if `position_ids` shows several in a row and no mask is given.
     """
 
+    series_features = None
+
     def __init__(self, config: DFTConfig, embeddings: nn.Module, given: BatchFields, past: np.ndarray) -> None:
         ids, table = given.input_ids, embeddings.get_buffer("token_widths")
         shape = given.content(config).shape[: 2 if ids is None else None]

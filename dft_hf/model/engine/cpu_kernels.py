@@ -1,4 +1,4 @@
-"""Faster ways to do two things on a CPU: a large matrix product, and a copy of rows."""
+"""Large matrix products on a CPU, for which oneDNN is faster than PyTorch's default."""
 
 from typing import Any
 
@@ -8,7 +8,6 @@ from torch.utils._python_dispatch import is_in_torch_dispatch_mode
 
 # oneDNN compiles a kernel for each new shape, and a batch's shapes are new. It pays from this many multiplications.
 _LARGE_PRODUCT = 2**25
-_LARGE_COPY = 2**14
 _HAS_ONEDNN = torch.backends.mkldnn.is_available() and hasattr(torch.ops.mkldnn, "_linear_pointwise")
 
 
@@ -26,15 +25,6 @@ def linear_product(x: Tensor, weight: Tensor, bias: Tensor | None) -> Tensor:
     return nn.functional.linear(x, weight, bias)
 
 
-def copy_rows(buffer: Tensor, rows: Tensor, source: Tensor) -> None:
-    """`buffer[rows] = source`. PyTorch copies entry by entry, so larger entries take less time."""
-    if (entries := source.numel()) >= _LARGE_COPY and runs_plainly(source) and source.is_contiguous():
-        size, row = source.element_size(), entries // source.shape[0]
-        if row * size % 16 == 0 and source.storage_offset() * size % 16 == 0:
-            buffer, source = buffer.view(-1, row).view(torch.complex128), source.view(-1, row).view(torch.complex128)
-    buffer.index_copy_(0, rows, source)
-
-
 def runs_plainly(x: Tensor) -> bool:
     """Whatever compiles, records or counts operators must see the usual ones."""
     return x.is_cpu and type(x) is Tensor and not (torch.compiler.is_compiling() or is_in_torch_dispatch_mode())
@@ -45,14 +35,13 @@ class _OneDnnProduct(torch.autograd.Function):
     def forward(ctx: Any, x: Tensor, weight: Tensor, bias: Tensor | None) -> Tensor:
         ctx.save_for_backward(x, weight)
         bias = None if bias is None else bias.contiguous()
-        weight = weight if weight.T.is_contiguous() else weight.contiguous()
-        return torch.ops.mkldnn._linear_pointwise(x.contiguous(), weight, bias, "none", [], "")
+        return torch.ops.mkldnn._linear_pointwise(x.contiguous(), weight.contiguous(), bias, "none", [], "")
 
     @staticmethod
     def backward(ctx: Any, gradient: Tensor) -> tuple[Tensor | None, ...]:
         (x, weight), (for_x, for_weight, for_bias) = ctx.saved_tensors, ctx.needs_input_grad
         return (
-            linear_product(gradient, weight.T, None) if for_x else None,
+            gradient @ weight if for_x else None,
             gradient.T @ x if for_weight else None,
             gradient.sum(0) if for_bias else None,
         )

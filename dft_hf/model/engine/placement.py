@@ -7,8 +7,6 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from .cpu_kernels import copy_rows
-
 # The hidden state: one [tokens, width] tensor for each group of a layout.
 Groups = Sequence[Tensor]
 
@@ -56,7 +54,7 @@ class Placement:
                 buffer = group.new_empty(self.size, *group.shape[1:])
                 rows, dtype = self._rows.to(buffer.device), buffer.dtype
             count = group.shape[0]
-            copy_rows(buffer, rows[start : start + count], group if group.dtype == dtype else group.to(dtype))
+            buffer.index_copy_(0, rows[start : start + count], group if group.dtype == dtype else group.to(dtype))
             start += count
         assert buffer is not None
         return buffer.index_fill_(0, self._unused.to(buffer.device), 0) if len(self._unused) else buffer

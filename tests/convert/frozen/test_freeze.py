@@ -24,6 +24,7 @@ def signals(count, seed=0, seconds=2.5):
         (BODY, {}),
         (TAGGER, {"width_policy": "native", "attention_scale": "lcm", "nominal_input_dim": 600}),
         (CLASSIFIER, {"pooling": "by_window", "window_seconds": [0.6, 1.0], "layer_width_ratios": [1, 0.5]}),
+        (CLASSIFIER, {"series_dim": 24, "series_filters": 128, "smooth_below": [9.0, 10.0, 20.0]}),
         (CLASSIFIER, {"pooling": "last", "is_decoder": True, "resize_mode": "zero"}),
         (CLASSIFIER, {"pooling": "mean_max", "sliding_window": 2, "attn_implementation": "eager"}),
         (CLASSIFIER, {"feed_forward": "token_mixing", "norm_scope": "sequence", "head_merge": "weighted_sum"}),

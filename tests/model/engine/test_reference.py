@@ -109,12 +109,11 @@ def test_many_passes_in_float32_give_the_same_without_gradients(variant):
     assert_close(found.attentions[0].sum(-1), (widths > 0).float()[:, None].expand(-1, 2, -1))
 
 
-def test_the_kernels_for_large_batches_on_a_cpu_give_the_same_values_and_gradients(monkeypatch):
+def test_the_kernel_for_large_products_gives_the_same_values_and_gradients(monkeypatch):
     model, widths = tiny_model(vocab_size=11).float(), torch.tensor([[24, 12, 10, 8], [12, 0, 24, 8]])
     results = []
     for least in (10**12, 0):
-        for name in ("_LARGE_PRODUCT", "_LARGE_COPY"):
-            monkeypatch.setattr(cpu_kernels, name, least)
+        monkeypatch.setattr(cpu_kernels, "_LARGE_PRODUCT", least)
         values = model(widths % 11, token_dims=widths).hidden_values
         results.append((values, torch.autograd.grad(values.sin().sum(), list(model.parameters()))))
     assert_close(*results, rtol=1e-4, atol=1e-4)
