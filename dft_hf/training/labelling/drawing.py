@@ -13,7 +13,7 @@ from .targets import Targets
 # A pass spans at most this many samples, and keeps this many pieces of a stretch for each channel.
 _MOST_SAMPLES = 2**21
 _PIECES = 2
-_ATTEMPTS = 200
+_ATTEMPTS, _TYPICAL_PASSES = 200, 2000
 
 
 class DrawnPasses(torch.utils.data.Dataset):
@@ -48,23 +48,33 @@ class DrawnPasses(torch.utils.data.Dataset):
         """Return a pass of the endless series whose first `count` make up this data set."""
         rng = np.random.default_rng([self.seed, index])
         for attempt in range(_ATTEMPTS):
-            places = self.places[(index + attempt) % len(self.places)]
-            # The root keeps one recording from speaking for a whole class.
-            weights = np.sqrt([len(each) for each in places])
-            source = rng.choice(len(places), p=weights / weights.sum())
-            if (example := self._around(self.targets[source], int(rng.choice(places[source])), rng)) is not None:
+            if (example := self._cut(*self._place(index + attempt, rng), rng)) is not None:
                 return example
         raise ValueError("The labelled stretches hold only missing values.")
 
-    def _around(self, targets: Targets, stretch: int, rng: np.random.Generator) -> Example | None:
-        count, times, events = len(targets.ids), targets.times, self.extractor.around_events
-        length = self.length
+    def typical_labels(self) -> np.ndarray:
+        """Return the labels of many passes, which show how often training meets each class."""
+        rng = np.random.default_rng(self.seed)
+        placed = (self._place(turn, rng) for turn in range(_TYPICAL_PASSES))
+        return np.concatenate([targets.ids[first:last] for targets, first, last in placed])
+
+    def _place(self, turn: int, rng: np.random.Generator) -> tuple[Targets, int, int]:
+        """Pick a recording, and the first stretch and the end of a pass that holds the class whose turn it is."""
+        places = self.places[turn % len(self.places)]
+        # The root keeps one recording from speaking for a whole class.
+        weights = np.sqrt([len(each) for each in places])
+        source = rng.choice(len(places), p=weights / weights.sum())
+        targets, stretch, length = self.targets[source], int(rng.choice(places[source])), self.length
         while True:
-            first = int(np.clip(stretch - rng.integers(length), 0, max(count - length, 0)))
-            last = min(first + length, count)
-            if stretches_within(targets.recording, times, first, _MOST_SAMPLES) >= last - first - events:
-                break
+            first = int(np.clip(stretch - rng.integers(length), 0, max(len(targets.ids) - length, 0)))
+            last = min(first + length, len(targets.ids))
+            room = stretches_within(targets.recording, targets.times, first, _MOST_SAMPLES)
+            if room + self.extractor.around_events >= last - first:
+                return targets, first, last
             length //= 2
+
+    def _cut(self, targets: Targets, first: int, last: int, rng: np.random.Generator) -> Example | None:
+        times, events = targets.times, self.extractor.around_events
         labels, usual = targets.ids[first:last], self.extractor.stretch_seconds or 0.0
         if events and self.augment:
             # Another annotator, detector or rate puts an event a little to one side.

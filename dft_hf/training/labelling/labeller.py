@@ -117,13 +117,12 @@ def train_labeller(
     arguments = _arguments(output_dir, steps, recipe, seed, training_arguments)
     count = arguments.max_steps * arguments.train_batch_size * arguments.gradient_accumulation_steps
     passes = DrawnPasses(extractor, targets, recipe.length, count * arguments.world_size, seed, augmentation)
-    sample = _first_passes(passes)
     if model is None:
         classes = {"id2label": dict(enumerate(names)), "label2id": {name: index for index, name in enumerate(names)}}
         relative = extractor.around_events and _are_exceptions(targets, int(counts.argmax()), recipe.context)
         settings = classes | {"relative_stretches": relative} | dict(config or {})
         model = DFTForTokenClassification(_config(extractor, recordings, recipe, settings))
-        fit_embedding(model, [_some_tokens(one, seed) for one in sample])
+        fit_embedding(model, [_some_tokens(one, seed) for one in _first_passes(passes)])
     trainer = Trainer(
         model,
         arguments,
@@ -135,7 +134,7 @@ def train_labeller(
     checkpoint = get_last_checkpoint(output_dir) if resume and os.path.isdir(output_dir) else None
     metrics = trainer.train(resume_from_checkpoint=checkpoint).metrics
     # Passes hold rare classes more often than recordings do, which the model has learnt as their odds.
-    drawn = _count(np.concatenate([one["labels"] for one in sample]), len(names)) + 1
+    drawn = _count(passes.typical_labels(), len(names)) + 1
     wanted = np.minimum(_RARE_FAVOUR * counts, counts.max()) + 1
     with torch.no_grad():
         bias = model.classifier.bias
