@@ -151,6 +151,9 @@ def train_classifier(
         left_out = None
         if model is None:
             model, left_out = _new_model(examples, names, dict(config or {}), changes, seed)
+        elif model.config.series_seconds:
+            seen = [*model.config.series_seconds, *pick_series(extractor, recordings, len(ids))["series_seconds"]]
+            model.config.series_seconds = [min(seen), max(seen)]
         if left_out is None:
             metrics = train(model, examples)
         else:

@@ -70,8 +70,9 @@ def test_the_layers_train_unasked_only_on_much_data_that_the_closed_form_does_no
 
 def test_the_result_can_be_trained_further(trained):
     model = copy.deepcopy(trained.model)
-    further = train_classifier(*sines([110] * 8, seed=2), steps=3, extractor=trained.extractor, model=model)
+    further = train_classifier(*sines([110] * 7 + [70], seed=2), steps=3, extractor=trained.extractor, model=model)
     assert not torch.equal(model.dft.embeddings.window.weight, trained.model.dft.embeddings.window.weight)
+    assert model.config.series_seconds == [70, 119]
     assert accuracy(further, *sines([110] * 10, seed=1)) == 1
 
 
