@@ -45,14 +45,14 @@ def write_files(folder: Path, seconds: int) -> list[Path]:
     frame = pd.DataFrame(counts / 100, columns=list("wxyz"), index=np.arange(len(counts)) / RATE)
     frame.to_csv(folder / "a.csv", index_label="time_s")
     frame[["x"]].to_csv(folder / "one.csv", index_label="time_s")
+    days = pd.date_range("2020-01-01", periods=1000).strftime("%Y-%m-%d")
+    keys = pd.MultiIndex.from_product([days, range(len(frame) // 1000)], names=["date", "store"])
+    frame[["x"]].iloc[: len(keys)].set_index(keys).to_csv(folder / "keyed.csv")
     frame = frame.iloc[: len(frame) // 4]
     stamps = pd.Timestamp("2024-03-14") + pd.to_timedelta(np.arange(len(frame)) * 1000 // RATE, unit="ms")
     frame.set_index(stamps).to_csv(folder / "iso.csv", index_label="time")
     german = stamps.strftime("%d.%m.%Y %H:%M:%S,%f")
     frame.set_index(german).to_csv(folder / "german.csv", sep=";", decimal=",", index_label="Zeit")
-    days = pd.date_range("2020-01-01", periods=1000).strftime("%Y-%m-%d")
-    keys = pd.MultiIndex.from_product([days, range(len(frame) // 1000)], names=["date", "store"])
-    frame[["x"]].iloc[: len(keys)].set_index(keys).to_csv(folder / "keyed.csv")
     tables = ("a.csv", "one.csv", "iso.csv", "german.csv", "keyed.csv")
     return [folder / name for name in ("a.edf", "a.bdf", "a.hea", "a.wav", *tables)]
 

@@ -13,10 +13,10 @@ from . import names
 from .channels import ChannelChoice
 from .dates.clocks import Clock, find_clock
 from .dates.unstamped import carry_stamps, check_sparse, put_at_start
-from .keys import combine, find_keys, sort_groups, steady_share
+from .keys import combine, find_keys, steady_share
 from .labels import LabelColumn
 from .long_tables import LongTable
-from .sheet import Column, Sheet, listed
+from .sheet import Column, Sheet, listed, narrow
 
 _BLANK = "(blank)"
 
@@ -47,9 +47,12 @@ class Assembly:
         self.times, self.used = carry_stamps(sheet, clock, rest) if clock else (None, np.ones(len(sheet), bool))
         self.keys = find_keys(sheet, [column for column in rest if column not in other_clocks], self.times, options)
         self.groups, self.names = self._group()
-        self.rows = self._rows_of_groups()
         if clock:
             self._settle_times(clock)
+        for column in (*clock_columns, *other_clocks, *self.keys.ids):
+            if column.name not in (options.channels or ()):
+                column.release()
+        self.rows = self._rows_of_groups()
         self.long: LongTable | None = None
         self._choose_channels(rest, clock_columns, other_clocks)
         self.timeline = self._timeline()
@@ -125,9 +128,10 @@ class Assembly:
     def _rows_of_groups(self) -> list[Rows]:
         if len(self.names) == 1:
             return [slice(None) if self.used.all() else np.flatnonzero(self.used)]
-        order = sort_groups(self.groups)
-        order = order[self.used[order]]
-        return list(np.split(order, np.cumsum(np.bincount(self.groups[order], minlength=len(self.names)))[:-1]))
+        order = narrow(np.argsort(self.groups, kind="stable"))
+        order = order if self.used.all() else order[self.used[order]]
+        groups = self.groups[order]
+        return list(np.split(order, np.searchsorted(groups, np.arange(1, len(self.names), dtype=groups.dtype))))
 
     def _count(self, index: int) -> int:
         rows = self.rows[index]
@@ -156,6 +160,7 @@ class Assembly:
             if steady_share(times, series, short=is_long) < (0.75 if is_long else 0.5):
                 timeline.irregular = True
                 self.notes.append("The rows keep to no steady rate, so each value keeps its own time.")
+        timeline.span = float(times.seconds.min()), float(times.seconds.max())
         if not times.dated:
             spans = (times.seconds[rows] for index, rows in enumerate(self.rows) if self._count(index))
             timeline.longest = max(float(np.ptp(seconds)) for seconds in spans)

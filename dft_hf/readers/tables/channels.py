@@ -12,7 +12,15 @@ from .sheet import STAMPS, Column, Sheet, is_whole
 
 _SAMPLE_ROWS = 5000
 _ROW_NUMBERS = ("", "unnamed: 0", "index")
-_DATE_PARTS = {"year": "year", "quarter": "quarter", "month": "month", "day": "day", "doy": "dayofyear", "hour": "hour"}
+_DATE_PARTS = {
+    "year": "year",
+    "quarter": "quarter",
+    "month": "month",
+    "day": "day",
+    "doy": "dayofyear",
+    "hour": "hour",
+    "weekday": "dayofweek",
+}
 
 
 class ChannelChoice:
@@ -62,6 +70,10 @@ class ChannelChoice:
         return {column: values for column, values in numeric.items() if not reasons[column]}
 
     def _numbers(self, column: Column) -> np.ndarray | None:
+        head = np.isinf(self.sheet.numbers(column, slice(_SAMPLE_ROWS)))
+        if len(head) == _SAMPLE_ROWS and head.all():
+            self._leave(column, f"holds text. {self.sheet.describe(column, 0)}")
+            return None
         values = self.sheet.numbers(column)
         faulty, numbers = np.isinf(values), np.count_nonzero(np.isfinite(values))
         mostly_text = column.kind != "number" and numbers < 0.1 * np.count_nonzero(faulty)
@@ -123,7 +135,7 @@ class ChannelChoice:
         part = _DATE_PARTS.get(names.part_of_date(column.name) or "")
         if times.dated and part:
             dates = pd.DatetimeIndex(times.take(self.first).in_one_zone().local().astype("M8[s]"))
-            if (getattr(dates, part) == own).all():
+            if (getattr(dates, part) == own).all() or (part == "dayofweek" and not np.ptp((dates.dayofweek - own) % 7)):
                 return True
         timely = names.mentions_time(column.name, column.unit) or names.part_of_date(column.name)
         return bool(timely and len(own) >= 5 and follows(own, seconds))

@@ -57,7 +57,7 @@ class _Growing:
         if self.as_text:
             cells = cells.dictionary_encode()
             values = np.asarray(cells.indices) + np.int32(self.word_count)
-            self.words.append(tidy_all(cells.dictionary).cast(pa.large_string()))
+            self.words.append(tidy_all(cells.dictionary, are_names=True))
             self.word_count += len(cells.dictionary)
         elif cells.type == pa.float64():
             values = parser.without_codes(np.asarray(cells))
@@ -101,15 +101,16 @@ class _Reader:
             self.options.check_size(text_size, "The unpacked file")
         if not len(lines):
             raise ReadError("There are no rows of numbers. If the cells are parted in an unusual way, use --delimiter.")
+        pa.default_memory_pool().release_unused()
         header, columns = self.header, []
         for index, heading in enumerate(zip(header.titles, header.names, header.units, header.kinds, strict=True)):
             grown = self.columns.pop(0)
-            words = pa.concat_arrays(grown.words) if grown.as_text else None
+            words = pa.chunked_array(grown.words) if grown.as_text else None
             columns.append(Column(*heading, index, np.asarray(grown.values), words, fault=grown.fault))
             if words is not None and header.kinds[index] == "empty":
                 filled = words.filter(~self.parser.is_missing(words))
                 columns[-1].kind = column_kind(filled[: len(header.sample)].to_pylist(), self.options)
-        sheet = Sheet(columns, self.parser, lambda row: f"line {lines[row]}", list(self.notes), header.rate)
+        sheet = Sheet(columns, len(lines), self.parser, lambda row: f"line {lines[row]}", list(self.notes), header.rate)
         sheet.skipped_blanks = self.skipped_blanks
         return sheet, lines
 
@@ -130,6 +131,8 @@ class _Reader:
         titles = [str(index) for index in range(width)]
         spellings = {case(text) for text in self.parser.missing for case in (str.lower, str.upper, str.title)}
         return {
+            # Arrow's own pool would keep what each block has freed.
+            "memory_pool": pa.system_memory_pool(),
             "read_options": csv.ReadOptions(column_names=titles, use_threads=False, block_size=8 * self.size + 1024),
             "parse_options": csv.ParseOptions(
                 delimiter=self.table.delimiter if self.table.delimiter.isascii() else ","
@@ -159,7 +162,7 @@ class _Reader:
         if len(cells[0]) != count or any(np.isinf(each).any() for each in cells if each.type == pa.float64()):
             return None
         empty = np.ones(count, bool)
-        for each in cells:
+        for each in sorted(cells, key=lambda each: each.type == _TEXT):
             if each.type == _TEXT:
                 empty &= np.asarray(pc.equal(pc.ascii_trim_whitespace(each.dictionary), ""))[np.asarray(each.indices)]
             else:

@@ -57,7 +57,7 @@ def frame_cells(frame: pd.DataFrame | pd.Series, options: ReadOptions) -> Sheet:
     for column in columns:
         if column.words is None and column.times is None:
             column.values = parser.without_codes(column.values)
-    return Sheet(columns, parser, lambda row: f"row {row}")
+    return Sheet(columns, len(frame), parser, lambda row: f"row {row}")
 
 
 def _numbers_rows(index: pd.Index, levels: int) -> bool:
@@ -76,6 +76,8 @@ def _title(name: Any) -> str:
 def _fill(column: Column, cells: pd.Series | pd.Index, options: ReadOptions) -> Column:
     if isinstance(cells.dtype, pd.CategoricalDtype) and not types.is_string_dtype(cells.dtype.categories.dtype):
         cells = pd.Index(np.asarray(cells))
+    if cells.isna().all():
+        cells = pd.Index(np.full(len(cells), np.nan))
     kind = cells.dtype.kind
     if kind == "c":
         raise ReadError(f"Column {column.name!r} holds complex numbers. Give their parts a column each.")
@@ -92,7 +94,7 @@ def _fill(column: Column, cells: pd.Series | pd.Index, options: ReadOptions) -> 
             codes, distinct = pd.factorize(cells)
         except TypeError:
             raise ReadError(f"Column {column.name!r} holds lists or the like. Give each value a row.") from None
-        column.words = tidy_all([*map(str, distinct), ""])
+        column.words = pa.chunked_array([tidy_all([*map(str, distinct), ""], are_names=True)])
         column.values = np.where(codes < 0, len(distinct), codes).astype(np.int32)
         sample = column.values[codes >= 0][:_SAMPLE_ROWS]
         column.kind = column_kind(column.words.take(sample).to_pylist(), options)
@@ -102,7 +104,7 @@ def _fill(column: Column, cells: pd.Series | pd.Index, options: ReadOptions) -> 
 def _times(cells: pd.Series | pd.Index) -> Times:
     if cells.dtype.kind == "m":
         return Times(np.array(pd.TimedeltaIndex(cells) / pd.Timedelta(seconds=1), np.float64))
-    if isinstance(cells.dtype, pd.PeriodDtype) and cells.notna().any():
+    if isinstance(cells.dtype, pd.PeriodDtype):
         periods = pd.PeriodIndex(cells)
         dates = pd.DatetimeIndex(periods.to_timestamp())
         # A period is dated by its start, which need not be that of a quarter or a year of the calendar.

@@ -11,10 +11,10 @@ from ..options import ReadOptions
 from ..timing.timeline import keeps_a_rate
 from ..timing.times import Times
 from . import names
-from .sheet import Column, Sheet, is_whole
+from .sheet import Column, Sheet, is_whole, narrow
 
 # The search for keys looks at about this many rows, and a vote on steadiness at this many series.
-_SAMPLE_ROWS, _VOTERS = 100_000, 24
+_SAMPLE_ROWS, _VOTERS = 50_000, 24
 
 
 class Keys(NamedTuple):
@@ -57,13 +57,8 @@ def combine(codes: Sequence[np.ndarray], rows: int) -> np.ndarray:
     """A number for each combination of codes, in the order in which they appear."""
     combined = codes[0] if codes else np.zeros(rows, np.int8)
     for each in codes[1:]:
-        combined = pd.factorize(combined * (int(each.max()) + 1) + each)[0]
+        combined = narrow(pd.factorize(combined.astype(np.int64) * (int(each.max()) + 1) + each)[0])
     return combined
-
-
-def sort_groups(groups: np.ndarray) -> np.ndarray:
-    """The rows by group, each group in its own order. Narrow numbers sort much faster."""
-    return np.argsort(groups.astype(np.min_scalar_type(groups.max())), kind="stable")
 
 
 def steady_share(times: Times, groups: np.ndarray, short: bool = False) -> float:
@@ -71,7 +66,8 @@ def steady_share(times: Times, groups: np.ndarray, short: bool = False) -> float
 
     Groups with too few rows to tell are left out, or with `short` count as unsteady unless all share their times.
     """
-    sizes = np.bincount(groups)
+    sizes = np.zeros(int(groups.max()) + 1, np.int64)
+    np.add.at(sizes, groups, 1)
     able = np.flatnonzero(sizes >= 4)
     votes = []
     for group in able[:: len(able) // _VOTERS + 1]:
@@ -186,11 +182,12 @@ class _Search:
     def _could_be_key(self, column: Column, options: ReadOptions) -> bool:
         if column.kind != "number":
             return column.kind in ("text", "date") or _is_named(column)
-        if _is_named(column):
-            return (column.words is not None and names.is_id(column.name)) or is_whole(self.sheet.numbers(column))
-        if self.in_order and column is not self.sheet.columns[0]:
+        is_named = _is_named(column)
+        if not is_named and self.in_order and column is not self.sheet.columns[0]:
             return False
         some = self.sheet.numbers(column, slice(None, None, len(self.sheet) // 5000 + 1))
+        if is_named:
+            return (column.words is not None and names.is_id(column.name)) or is_whole(some)
         is_signal = column.name in (options.channels or ()) or names.is_counter(column.name) or bool(column.unit)
         return not is_signal and is_whole(some) and np.isfinite(some).all()
 
@@ -222,7 +219,9 @@ class _Search:
             return False
         values = self.sheet.numbers(next(each for each in reversed(self.values) if each is not column), slice(5000))
         moves = np.nan_to_num(np.abs(np.diff(values)), posinf=0)
-        apart = np.nan_to_num(np.abs(np.diff(values[sort_groups(column.groups(slice(5000))[0])])), posinf=0)
+        apart = np.nan_to_num(
+            np.abs(np.diff(values[np.argsort(column.groups(slice(5000))[0], kind="stable")])), posinf=0
+        )
         return max(moves[steps == 0].mean(), moves[steps != 0].mean()) < 0.7 * apart.mean()
 
     def _tells_values(self, column: Column, values: Column) -> bool:
@@ -250,7 +249,7 @@ class _Search:
     def _disorder(self, columns: list[Column]) -> _Disorder:
         assert self.times is not None
         groups = self._groups(columns).astype(np.int64)
-        order = sort_groups(groups)
+        order = np.argsort(narrow(groups), kind="stable")
         steps = np.diff(self.seconds[order])[groups[order][1:] == groups[order][:-1]]
         pairs = len(pd.unique(groups * (self.ticks.max() + 1) + self.ticks))
         if self.times.wraps_at:

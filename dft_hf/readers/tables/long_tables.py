@@ -42,7 +42,7 @@ class LongTable:
     def units(self, column: Column) -> dict[str, str]:
         """The unit that a column gives to each channel."""
         codes, cells = column.groups()
-        variables, used = np.divmod(pd.unique(self.codes * len(cells) + codes), len(cells))
+        variables, used = np.divmod(pd.unique(self.codes.astype(np.int64) * len(cells) + codes), len(cells))
         units = {}
         for name, (_, number) in self.sources.items():
             found = [cells[code] for code in used[variables == number] if cells[code]]

@@ -45,6 +45,7 @@ PARTS = _table(
         "week": "week wk woche kw semaine semana settimana",
         "day": "day dd dy tag jour dia giorno dag день 日",
         "doy": "doy dayofyear",
+        "weekday": "weekday dayofweek dow wochentag",
         "hour": "hour hr hh stunde heure hora ora uur час",
         "minute": "minute mn minuto",
         "second": "second ss sekunde",

@@ -30,11 +30,16 @@ def tidy(cell: str) -> str:
     return cell.strip().strip("'")
 
 
-def tidy_all(cells: Sequence[str] | pa.Array) -> pa.Array:
-    """`tidy` for many cells."""
+def tidy_all(cells: Sequence[str] | pa.Array, are_names: bool = False) -> pa.Array:
+    """`tidy` for many cells. Names keep their signs, such as µ and ℃, and get one spelling for each accent."""
+    cells = cells.combine_chunks() if isinstance(cells, pa.ChunkedArray) else cells
     cells = cells if isinstance(cells, pa.Array) else pa.array(cells, pa.string())
     if not pc.all(pc.string_is_ascii(cells), min_count=0).as_py():
-        return pa.array([tidy(cell) for cell in cells.to_pylist()], cells.type)
+        each = (
+            unicodedata.normalize("NFC", cell).strip().strip("'") if are_names else tidy(cell)
+            for cell in cells.to_pylist()
+        )
+        return pa.array(each, cells.type)
     return pc.ascii_trim(pc.ascii_trim_whitespace(cells), "'")
 
 

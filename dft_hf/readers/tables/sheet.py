@@ -36,7 +36,7 @@ class Column:
     kind: str
     position: int | None
     values: np.ndarray
-    words: pa.Array | None = None
+    words: pa.ChunkedArray | None = None
     times: Times | None = None
     fault: str = ""
 
@@ -50,14 +50,21 @@ class Column:
         """For each row a number that equal cells share, in the order in which they appear, and the cell for each."""
         if self.words is None:
             codes, values = pd.factorize(self.values[rows], use_na_sentinel=False)
-            return codes, [_spell(value) for value in values]
-        codes, used = pd.factorize(np.asarray(self._distinct.indices)[self.values[rows]])
-        return codes, self._distinct.dictionary.take(used).to_pylist()
+            return narrow(codes), [_spell(value) for value in values]
+        indices = narrow(np.asarray(self._distinct.indices))[self.values[rows]]
+        used = pd.unique(indices)
+        numbers = np.zeros(len(self._distinct.dictionary), indices.dtype)
+        numbers[used] = np.arange(len(used))
+        return numbers[indices], self._distinct.dictionary.take(used).to_pylist()
+
+    def release(self) -> None:
+        """Free the cells of a column that has been read."""
+        self.values, self.words = np.empty(0), None
 
     @cached_property
     def _distinct(self) -> pa.DictionaryArray:
         assert self.words is not None
-        return self.words.dictionary_encode()
+        return self.words.dictionary_encode().combine_chunks()
 
 
 @dataclass(eq=False)
@@ -72,6 +79,7 @@ class Sheet:
     """
 
     columns: list[Column]
+    length: int
     parser: NumberParser
     place_of: Callable[[int], str]
     notes: list[str] = field(default_factory=list)
@@ -79,11 +87,16 @@ class Sheet:
     skipped_blanks: bool = False
 
     def __len__(self) -> int:
-        return len(self.columns[0].values)
+        return self.length
 
     def numbers(self, column: Column, rows: Rows = slice(None)) -> np.ndarray:
         """A column as floats: NaN where a cell is missing, and infinite where it is no number."""
-        return column.values[rows] if column.words is None else self.parser.parse(column.words)[column.values[rows]]
+        values = column.values[rows]
+        if column.words is None:
+            return values
+        if len(values) < len(column.words):
+            return self.parser.parse(column.words.take(values))
+        return self.parser.parse(column.words)[values]
 
     def find(self, wanted: str, flag: str) -> Column:
         """The column that a flag names, in any letter case, with or without its unit."""
@@ -101,6 +114,11 @@ class Sheet:
 def listed(items: list[Column] | list[str]) -> str:
     names = [item if isinstance(item, str) else item.name for item in items[:12]]
     return ", ".join(names) + (", ..." if len(items) > 12 else "")
+
+
+def narrow(codes: np.ndarray) -> np.ndarray:
+    """Numbers from 0 up in the smallest signed type with room to spare, which saves memory and sorts faster."""
+    return codes.astype(np.min_scalar_type(-int(codes.max(initial=0)) - 2), copy=False)
 
 
 def is_whole(values: np.ndarray) -> bool:

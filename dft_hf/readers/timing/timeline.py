@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from pandas.tseries.offsets import Day, Tick, Week
@@ -18,6 +19,7 @@ from .times import Times
 Locate = Callable[[], np.ndarray]
 # Fewer rows than this may keep to a longer step by chance.
 _FEW_ROWS = 6
+_LONGEST_LATTICE = 100_000
 _WITH_GAPS = "With its gaps filled, the recording"
 
 
@@ -32,6 +34,7 @@ class Timeline:
         any_order: Whether the order of its rows means nothing.
         irregular: Whether to keep the time of each value and fit no grid.
         longest: The longest span of a recording. Elapsed times that start within it keep their zero.
+        span: The first and the last time of the table.
         model: The times and the recording of the key with most rows, whose step those with few rows take.
     """
 
@@ -42,6 +45,7 @@ class Timeline:
     any_order: bool = False
     irregular: bool = False
     longest: float = 0.0
+    span: tuple[float, float] = (0.0, 0.0)
     model: tuple[Times, Recording] | None = None
 
     def from_rows(self, columns: dict[str, np.ndarray], rate: float) -> tuple[Recording, Locate]:
@@ -55,6 +59,10 @@ class Timeline:
     def from_times(self, rows: TimedRows) -> tuple[Recording, Locate]:
         """Channels from stamped rows."""
         rows.times = rows.times.in_one_zone()
+        if self.model and self._is_on_lattice(rows):
+            recording, locate = self.from_rows(rows.columns, max(self.model[1].rates.values()))
+            recording.start, recording.step = rows.times.start(), self.model[1].step
+            return recording, locate
         rows.put_in_order(self.keyed, self.any_order or self.irregular)
         recording = Recording({}, {}, notes=rows.notes, start=rows.times.start())
         if self.irregular:
@@ -75,6 +83,28 @@ class Timeline:
         if first < 0:
             notes.append(f"The times start at {first:g} s, which became second 0.")
         return 0.0 if 0 <= first <= self.longest else first
+
+    @cached_property
+    def _lattice(self) -> np.ndarray:
+        """The time of every step of the model, carried over the table's span if it is a calendar's."""
+        assert self.model is not None
+        times, recording = self.model
+        rate = max(recording.rates.values())
+        if recording.step is None or not times.dated or (self.span[1] - self.span[0]) * rate > _LONGEST_LATTICE:
+            whole = len(times.seconds) == max(map(len, recording.channels.values())) and not recording.notes
+            return times.seconds if whole and recording.step is None else np.empty(0)
+        before = int((times.seconds[0] - self.span[0]) * rate) + 3
+        dates = recording.dates(int((self.span[1] - self.span[0]) * rate) + 7, -before)
+        assert dates is not None
+        return dates.as_unit("us").asi8 / 1e6
+
+    def _is_on_lattice(self, rows: TimedRows) -> bool:
+        """Whether rows are consecutive steps of the model. Most keys of a large table are, and need no fit."""
+        seconds = rows.times.seconds
+        first = self._lattice.searchsorted(seconds[0])
+        if not np.array_equal(self._lattice[first : first + len(seconds)], seconds):
+            return False
+        return self.one_grid or not any(np.isnan(values).any() for values in rows.columns.values())
 
     def _on_calendar(self, rows: TimedRows, recording: Recording) -> Locate | None:
         calendar = self._calendar(rows.times)
@@ -150,14 +180,14 @@ class Timeline:
 
     def _known_grid(self, times: Times) -> Grid | None:
         """The grid of times that count steps, or of a few that fit the rate of the table's longest recording."""
-        seconds = times.seconds - times.seconds[0]
-        if self.model and len(seconds) < _FEW_ROWS:
+        if self.model and len(times.seconds) < _FEW_ROWS:
+            seconds = times.seconds - times.seconds[0]
             rate = max(self.model[1].rates.values())
             slots = np.rint(seconds * rate).astype(np.int64)
             if np.abs(seconds * rate - slots).max() < 0.25 and np.diff(slots).all():
                 return Grid.from_slots(rate, slots)
         if times.counts and times.unit:
-            size, slots = whole_steps(np.rint(seconds / times.unit).astype(np.int64))
+            size, slots = whole_steps(np.rint(times.seconds / times.unit).astype(np.int64))
             if np.diff(slots).all() and (self.one_grid or is_dense(slots)):
                 return Grid.from_slots(1 / (size * times.unit), slots)
         return None

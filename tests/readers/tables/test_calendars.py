@@ -61,6 +61,8 @@ def spelled(spelling, dates):
         ("YYYY,MM,DD", "D", "%Y,%m,%d"),
         ("Datum", "D", lambda date: (date - EXCEL).days),
         ("Date", "h", lambda date: round((date - EXCEL) / pd.Timedelta(days=1), 5)),
+        ("TIMESTAMP", "10min", lambda date: round((date - EXCEL) / pd.Timedelta(days=1), 8)),
+        ("when", "h", "%m/%d/%Y %I:%M\u202f%p"),
         ("MESS_DATUM", "h", "%Y%m%d%H"),
         ("time", "h", "%Y%m%d%H"),
         ("date,hour", "h", "%Y-%m-%d,%H"),

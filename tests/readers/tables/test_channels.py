@@ -77,7 +77,14 @@ def test_line_or_constant_is_kept_if_it_is_the_only_column_or_follows_a_calendar
 def test_parts_of_the_date_beside_it_are_no_channels():
     hours = pd.date_range("2023-12-30", periods=100, freq="h")
     frame = pd.DataFrame(
-        {"timestamp": hours, "year": hours.year, "month": hours.month, "hour": hours.hour, "y": wave(100)}
+        {
+            "timestamp": hours,
+            "year": hours.year,
+            "month": hours.month,
+            "hour": hours.hour,
+            "DayOfWeek": hours.dayofweek + 1,
+            "y": wave(100),
+        }
     )
     assert list(read(frame).channels) == ["y"]
 

@@ -54,6 +54,7 @@ def test_names_that_repeat_take_in_the_row_beside_them(write):
         "Sample Interval,4.0e-03",
         "Interval= 4 ms",
         "4 msec/sample",
+        "--- Created by logger v6.1 at 250 Hz  Filter Normal ---",
         "Low-pass,40 Hz\nNotch,50 Hz\nRecorded at 250 Hz",
         "Sample rate,250 Hz\nRefresh,60 Hz",
         '# {"00:07": {"sensor": ["ECG", "EDA"], "sampling rate": 250, "resolution": [4, 10]}}',
@@ -90,6 +91,25 @@ def test_one_column_with_decimal_commas_below_a_french_preamble(write):
 
 def test_two_named_columns_of_whole_numbers_stay_two(write):
     assert list(read(write(table("Rate,5 Hz\na,b", np.arange(60) % 7, ["007", "012"] * 30))).channels) == ["a", "b"]
+
+
+@pytest.mark.parametrize(
+    ("header", "name"),
+    [
+        ("Delta_X,4e-7\nX_Value,V0", "V0"),
+        ("Sample Interval,4e-07\nTIME,CH1", "CH1"),
+        ("x-axis,1,2\nsecond,Volt,Volt", "1"),
+    ],
+)
+def test_axis_of_a_scope_is_its_clock_whatever_its_name(write, header, name):
+    columns = [X, Y] if name == "1" else [X]
+    recording = read(write(table(header, np.round((np.arange(60) - 30) * 4e-7, 12), *columns)))
+    assert (next(iter(recording.rates.items())), len(recording.rates)) == ((name, 2.5e6), len(columns))
+
+
+def test_dates_along_a_row_are_refused_with_what_to_do(write):
+    with pytest.raises(ReadError, match=r"dates run along line 1\. Transpose"):
+        read(write("Country,2020-01,2020-02,2020-03\nA,1,2,3\nB,4,5,6\nC,7,8,9\n"))
 
 
 def test_settings_beside_the_names_give_the_rate_of_a_scope(write):

@@ -26,7 +26,7 @@ def by_name(source, channel="y", **options):
 
 
 @pytest.mark.parametrize("order", ORDERS)
-@pytest.mark.parametrize("names", [[7, 8, 21], ["b", "NA", "Total"], ["007", "7", "07"]])
+@pytest.mark.parametrize("names", [[7, 8, 21], ["b", "NA", "Total"], ["007", "7", "07"], ["Köln", "21 ℃", "µ"]])
 @pytest.mark.parametrize("key", ["participant", "node", "Messstelle", "地点"])
 @pytest.mark.parametrize(("clock", "times", "rate"), [("date", DAYS, 1 / DAY), ("time_s", np.arange(30) / 4, 4)])
 def test_rows_that_repeat_a_time_under_a_key_are_recordings(write, order, names, key, clock, times, rate):

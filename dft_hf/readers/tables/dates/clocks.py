@@ -107,12 +107,21 @@ def _candidates(sheet: Sheet, free: list[Column], options: ReadOptions) -> list[
         column for column in numbers if names.mentions_time(column.name, column.unit) or names.is_date(column.name)
     ]
     loose += [column for column in numbers if column not in loose and names.counts_steps(column.name)]
+    loose += [column for column in numbers[:1] if column not in loose and _keeps_stated_time(sheet, column)]
     loose += [column for column in numbers if column not in loose and column.position is None and not column.title]
     clocks = [clock for clock in _read(sheet, [[column] for column in loose], options) if _runs(clock.times.seconds)]
     for clock in clocks:
         clock.times.guessed = True
     known = [clock for clock in clocks if not clock.error]
     return known or (clocks if not options.rate and not sheet.rate else []) or _unreadable(sheet, free, options)
+
+
+def _keeps_stated_time(sheet: Sheet, column: Column) -> bool:
+    """Whether a column of any name has a unit of time, or steps as the seconds of the stated rate do."""
+    steps = np.diff(np.nan_to_num(sheet.numbers(column, slice(_SAMPLE_ROWS)), posinf=0))
+    if not len(steps) or (steps <= 0).any():
+        return False
+    return column.unit.casefold() in names.UNITS or bool(sheet.rate and abs(np.median(steps) * sheet.rate - 1) < 0.01)
 
 
 def _unreadable(sheet: Sheet, free: list[Column], options: ReadOptions) -> list[Clock]:

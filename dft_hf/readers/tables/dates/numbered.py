@@ -29,8 +29,8 @@ def numbered_dates(values: np.ndarray, name: str) -> Times | None:
         times = _from_years(values[known]) if names.is_date(name) or np.ptp(values[known]) <= known.sum() else None
     elif 5 <= digits <= 14 and _YEARS[0] <= low // 10 ** (digits - 4) <= high // 10 ** (digits - 4) < _YEARS[1]:
         times = _from_digits(values[known], digits, name)
-    if times is None and names.is_date(name) and _EXCEL_DAYS[0] < low and high < _EXCEL_DAYS[1]:
-        times = _from_excel(values[known])
+    if times is None and _EXCEL_DAYS[0] < low and high < _EXCEL_DAYS[1]:
+        times = _from_excel(values[known]) if names.is_date(name) or _steps_divide_an_hour(values[known]) else None
     if times is not None and not known.all():
         times.seconds, found = values.copy(), times.seconds
         times.seconds[known] = found
@@ -93,6 +93,13 @@ def _from_digits(values: np.ndarray, digits: int, name: str) -> Times | None:
     for index, part in enumerate(_FIELDS[1 : digits // 2 - 1], 1):
         parts[part] = values // 10 ** (digits - 4 - 2 * index) % 100
     return None if (values % 1).any() else from_parts(parts)
+
+
+def _steps_divide_an_hour(days: np.ndarray) -> bool:
+    """Whether numbers that could be seconds since midnight are, as days, ten minutes apart or the like."""
+    steps = np.abs(np.diff(days[:1000])) * DAY
+    step = float(np.median(steps[steps > 0])) if steps.any() else 0.0
+    return days[0] > 35_000 and step >= 59 and abs(step - (whole := 60 * round(step / 60))) < 1 and 3600 % whole == 0
 
 
 def _from_excel(values: np.ndarray) -> Times:

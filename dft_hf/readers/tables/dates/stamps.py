@@ -3,7 +3,6 @@
 import math
 import re
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from functools import lru_cache
 
 import numpy as np
@@ -36,7 +35,8 @@ _RESPELLINGS = (
 _NAME_AND_NUMBER = re.compile(r"[^\W\d_]+-\d\d")
 _SPAN_DAYS = re.compile(r"(-?\d+) days?")
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d[\d:.]*(?P<zone>Z|[-+]\d\d:\d\d)?")
-_BLOCK_CELLS = 1 << 16
+_PLAIN = re.compile(r"(?P<date>[\d./-]+ )?\d\d:\d\d:\d\d(?:[.,]\d+)?")
+_BLOCK_CELLS = 1 << 15
 
 
 @lru_cache(maxsize=4096)
@@ -54,49 +54,62 @@ def stamp_kind(cell: str) -> str | None:
     return None if read_date(match["date"])[1] is None else "both" if match["first"] else "date"
 
 
-def parse_stamps(cells: Sequence[str] | pa.Array, options: ReadOptions, notes: list[str]) -> Times:
+def parse_stamps(cells: Sequence[str] | pa.ChunkedArray, options: ReadOptions, notes: list[str]) -> Times:
     """The times of tidy cells, which are read in one date order."""
-    cells = cells if isinstance(cells, pa.Array) else tidy_all(cells)
-    first = next((text for cell in cells if stamp_kind(text := cell.as_py())), "")
+    cells = cells if isinstance(cells, pa.ChunkedArray) else pa.chunked_array([tidy_all(cells)])
+    first = next((text for cell in cells if stamp_kind(text := tidy(cell.as_py()))), "")
     times = _parse_iso(cells, first) or _parse_any(cells, first, options, notes)
     if times.offsets is not None:
         known = np.isfinite(times.seconds)
-        if zone := find_zone(times.seconds[known], times.offsets[known]):
+        rows = slice(None) if known.all() else known
+        if known.any() and (zone := find_zone(times.seconds[rows], times.offsets[rows])):
             times.zone, times.offsets = zone, None
     if hasattr(times.zone, "key"):
         notes.append(f"The offsets from UTC change as in {times.zone}, so later dates follow that time zone.")
     return times
 
 
-def _parse_iso(cells: pa.Array, first: str) -> Times | None:
-    if match := _ISO.fullmatch(first):
-        with suppress(pa.ArrowInvalid):
-            stamps = cells.cast(pa.timestamp("us", "UTC" if match["zone"] else None))
-            times = Times(np.asarray(stamps.cast(pa.int64())) / 1e6, dated=True)
-            if match["zone"]:
-                endings = pc.utf8_slice_codeunits(cells, -len(match["zone"]))
-                if not np.isnan(offsets := _each(endings, _offset)).any():
-                    times.offsets = offsets
-                    return times
-            else:
-                return times
-    return None
+def _parse_iso(cells: pa.ChunkedArray, first: str) -> Times | None:
+    """Arrow's own parser, if every cell is a date and a time as ISO 8601 writes them."""
+    if not (match := _ISO.fullmatch(first)):
+        return None
+    times = Times(np.empty(len(cells)), dated=True, offsets=np.empty(len(cells), np.float32) if match["zone"] else None)
+    for at in range(0, len(cells), _BLOCK_CELLS):
+        block, rows = cells[at : at + _BLOCK_CELLS].combine_chunks(), slice(at, at + _BLOCK_CELLS)
+        if (seconds := _cast(block, "UTC" if match["zone"] else None)) is None:
+            return None
+        times.seconds[rows] = seconds
+        if times.offsets is not None:
+            times.offsets[rows] = _each(pc.utf8_slice_codeunits(block, -len(match["zone"])), _offset)
+    return times if times.offsets is None or not np.isnan(times.offsets).any() else None
 
 
-def _parse_any(cells: pa.Array, first: str, options: ReadOptions, notes: list[str]) -> Times:
+def _cast(cells: pa.Array, zone: str | None = None) -> np.ndarray | None:
+    try:
+        return np.asarray(cells.cast(pa.timestamp("us", zone)).cast(pa.int64())) / 1e6
+    except pa.ArrowInvalid:
+        return None
+
+
+def _parse_any(cells: pa.ChunkedArray, first: str, options: ReadOptions, notes: list[str]) -> Times:
     respellings = [pair for pair in _RESPELLINGS if re.search(pair[0], first)]
     times = Times(np.empty(len(cells)), offsets=np.empty(len(cells), np.float32))
     assert times.offsets is not None
-    dates = []
+    dates, plain = [], _PLAIN.fullmatch(first)
     for at in range(0, len(cells), _BLOCK_CELLS):
-        block = cells[at : at + _BLOCK_CELLS]
-        for pattern, spelling in respellings:
-            block = pc.replace_substring_regex(block, pattern, spelling)
-        parts = pc.extract_regex(pc.replace_substring(block, "\n", " "), _STAMP)
-        fields = {field.name: parts.field(field.name) for field in parts.type}
-        dates.append(fields["date"].dictionary_encode())
-        times.seconds[at : at + len(block)] = _time_of_day(fields, times, options)
-        times.offsets[at : at + len(block)] = _each(fields["zone"], _offset)
+        block, rows = cells[at : at + _BLOCK_CELLS].combine_chunks(), slice(at, at + _BLOCK_CELLS)
+        block = block if pc.all(pc.string_is_ascii(block)).as_py() else tidy_all(block)
+        if plain and (split := _split_plain(block, len(plain["date"] or ""))):
+            date, times.seconds[rows] = split
+            times.offsets[rows], times.wraps_at = np.nan, DAY
+        else:
+            for pattern, spelling in respellings:
+                block = pc.replace_substring_regex(block, pattern, spelling)
+            parts = pc.extract_regex(pc.replace_substring(block, "\n", " "), _STAMP)
+            fields = {field.name: parts.field(field.name) for field in parts.type}
+            date, times.seconds[rows] = fields["date"], _time_of_day(fields, times, options)
+            times.offsets[rows] = _each(fields["zone"], _offset)
+        dates.append(date.dictionary_encode())
     timed = not np.isnan(times.seconds).all()
     spelled = pa.chunked_array(dates).combine_chunks()
     texts, codes = spelled.dictionary.to_pylist(), np.asarray(spelled.indices)
@@ -116,7 +129,9 @@ def _parse_any(cells: pa.Array, first: str, options: ReadOptions, notes: list[st
         days[[not text for text in texts]] = 0
     missing = MISSING | {"nat"} | {tidy(text).casefold() for text in options.missing}
     blank = np.array([text.casefold() in missing for text in texts])[codes] & np.isnan(times.seconds)
-    times.seconds = np.where(blank, np.nan, np.nan_to_num(times.seconds, posinf=np.inf) + DAY * days[codes])
+    times.seconds[np.isnan(times.seconds)] = 0
+    times.seconds += (DAY * days)[codes]
+    times.seconds[blank] = np.nan
 
     if np.isnan(times.offsets).all():
         times.offsets = None
@@ -124,10 +139,16 @@ def _parse_any(cells: pa.Array, first: str, options: ReadOptions, notes: list[st
         # A time without an offset cannot be placed among times that have one.
         times.seconds -= np.where(np.isnan(times.offsets), -np.inf, times.offsets)
         times.offsets = times.offsets if times.dated else None
-    longest = times.seconds[np.isfinite(times.seconds)].max(initial=0)
+    longest = times.seconds.max(initial=0, where=np.isfinite(times.seconds))
     if times.dated or any(map(_SPAN_DAYS.fullmatch, texts)) or (times.wraps_at and longest > times.wraps_at + 3600):
         times.wraps_at = None
     return times
+
+
+def _split_plain(cells: pa.Array, width: int) -> tuple[pa.Array, np.ndarray] | None:
+    """The dates and times of day, if each date has `width` characters and Arrow's own parser takes each time."""
+    seconds = _cast(pc.replace_substring(pc.utf8_replace_slice(cells, 0, width, "1970-01-01 "), ",", "."))
+    return None if seconds is None else (pc.utf8_slice_codeunits(cells, 0, max(width - 1, 0)), seconds)
 
 
 def _time_of_day(fields: dict[str, pa.Array], times: Times, options: ReadOptions) -> np.ndarray:

@@ -67,7 +67,11 @@ def _one_column(sheet: Sheet, column: Column, options: ReadOptions, notes: list[
             if unit is None:
                 notes.append(f"Column {column.name!r} was taken as Unix time in {name}. If it is not, use --time-unit.")
             return Times(values / round(1 / size), dated=True, zone=datetime.UTC)
-    unit = unit or _LONG_UNITS.get(names.part_of_date(column.name) or "") or _unit_by_rate(known, options.rate)
+    unit = (
+        unit
+        or _LONG_UNITS.get(names.part_of_date(column.name) or "")
+        or _unit_by_rate(known, options.rate or sheet.rate)
+    )
     if unit:
         return Times(values * unit if unit != 1 else values, unit=unit, counts=unit >= 60 and is_whole(known))
     if is_whole(known) and (names.counts_steps(column.name) or column.position is None):
@@ -75,7 +79,12 @@ def _one_column(sheet: Sheet, column: Column, options: ReadOptions, notes: list[
         return counting_steps(values, options.rate)
     steps = np.abs(np.diff(known[:1000]))
     # In any other unit, hardly a sensor would have such steps.
-    if len(known) >= 10 and steps.any() and steps.mean() >= 1e-4 and np.median(steps[steps > 0]) < 0.25:
+    if (
+        len(known) >= 10
+        and steps.any()
+        and (steps.mean() >= 1e-4 or abs(known[0]) < 1)
+        and np.median(steps[steps > 0]) < 0.25
+    ):
         notes.append(f"Column {column.name!r} was taken to be in seconds. If it is not, use --time-unit.")
         return Times(values, unit=1.0, guessed=True)
     raise NoUnit(

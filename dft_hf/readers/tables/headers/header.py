@@ -81,6 +81,8 @@ def find_header(table: Table, options: ReadOptions) -> Header:
     for index, cell in enumerate(below[: len(titles)]):
         units[index] = units[index] or cell.strip("[]()-")
     kinds = column_kinds(grid[start:], len(titles))
+    if sum(kind in ("date", "both") for kind, usual in zip(grid[start], kinds, strict=False) if usual == "number") > 2:
+        raise ReadError(f"The dates run along line {rows[start][0]}. Transpose the table, so that each has a row.")
     if kinds.count("number") == 1:
         units[kinds.index("number")] = units[kinds.index("number")] or stated_unit(preamble)
     if not given and preamble:

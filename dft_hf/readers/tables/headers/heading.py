@@ -24,7 +24,7 @@ def row_of_names(rows: list[Row], grid: list[list[str]], start: int, table: Tabl
         return None
     last = rows[start - 1]
     width = max(index for index, cell in enumerate(rows[start][1], 1) if cell.strip())
-    may_be_setting = (len(last[1]) <= 2 and start > 1) or last[1][0].startswith("#")
+    may_be_setting = (sum(bool(cell.strip()) for cell in last[1]) <= 2 and start > 1) or last[1][0].startswith("#")
     names_time = any(naming.is_time(name, "") for name in split_units(last[1])[0])
     is_setting = may_be_setting and not names_time and (stated_rate([last[1]]) or stated_unit([last[1]]))
     if is_setting or (usual_width(grid) == 1 < len(last[1]) and last[0] + 1 < rows[start][0]):
@@ -56,7 +56,9 @@ def row_of_names(rows: list[Row], grid: list[list[str]], start: int, table: Tabl
     for row in reversed(range(max(0, start - HEADING_ROWS), start - 1)):
         if len(grid[row]) < width or rows[row + 1][0] - rows[row][0] > spacing:
             break
-        is_names = set(grid[row][:width]) <= {"text", "empty"} and not stated_rate([rows[row][1]])
+        # Above a row of units, channels may be named by their numbers.
+        numbered = row == start - 2 and grid[row][0] == "text" and len(set(last[1])) < width and is_units(last[1])
+        is_names = (numbered or set(grid[row][:width]) <= {"text", "empty"}) and not stated_rate([rows[row][1]])
         best = row if is_names and score(row) > score(best) + 0.01 else best
     return best
 

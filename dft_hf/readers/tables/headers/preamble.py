@@ -55,7 +55,7 @@ def stated_rate(rows: list[list[str]]) -> float | None:
                 continue
             value = values[0] if "." in match["number"] else max(values)
             seconds = names.time_unit(unit.removesuffix("/sample")) if unit not in _HERTZ else None
-            if _RATE.search(before) and not seconds:
+            if (_RATE.search(before) and not seconds) or (before.endswith(" at ") and unit in _HERTZ):
                 named.add(value * _HERTZ.get(unit, 1))
             elif _INTERVAL.search(before) or _RATE.search(before) or unit.endswith("/sample"):
                 # Without a unit, only a fraction is sure to be in seconds.
@@ -70,7 +70,7 @@ def stated_rate(rows: list[list[str]]) -> float | None:
 def stated_unit(rows: list[list[str]]) -> str:
     """The unit of a line such as "Unit,µV", or ""."""
     for cells in rows:
-        parts = [part.strip() for cell in cells for part in re.split("[:=]", cell) if part.strip()]
+        parts = [part.strip() for cell in cells for part in re.split("[:=;\t]", cell) if part.strip()]
         if len(parts) == 2 and names.is_unit(parts[0]) and UNIT.fullmatch(parts[1]):
             return parts[1]
     return ""
