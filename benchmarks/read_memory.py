@@ -2,8 +2,9 @@
 
     python -m benchmarks.read_memory
 
-Each reading runs in a process of its own. Memory is the growth of its peak resident size (Linux only), as a multiple of
-the arrays that dft_hf returns. pandas only splits the cells and parses the numbers: it leaves dates as text.
+Each reading runs in a process of its own, and each figure is the median of three. Memory is the growth of the peak
+resident size (Linux only), as a multiple of the arrays that dft_hf returns. pandas only splits the cells and parses the
+numbers: it leaves dates as text.
 """
 
 import argparse
@@ -84,8 +85,8 @@ def main() -> None:
     logging.disable(logging.WARNING)
     print("| file | recording (MB) | peak memory | the library's | CPU time / the library's |\n|---|---|---|---|---|")
     for path in in_new_process(write_files, args.folder, args.seconds):
-        peak, seconds, size = in_new_process(measure, path, True)
-        peer_peak, peer_seconds, _ = in_new_process(measure, path, False)
+        runs = [[in_new_process(measure, path, ours) for ours in (True, False)] for _ in range(3)]
+        (peak, seconds, size), (peer_peak, peer_seconds, _) = np.median(runs, axis=0)
         ratios = f"{peak / size:.2f} | {peer_peak / size:.2f} | {seconds / peer_seconds:.1f}"
         print(f"| {path.name} | {size / 1e6:.0f} | {ratios} |", flush=True)
 

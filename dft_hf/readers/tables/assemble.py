@@ -13,10 +13,11 @@ from . import names
 from .channels import ChannelChoice
 from .dates.clocks import Clock, find_clock
 from .dates.unstamped import carry_stamps, check_sparse, put_at_start
-from .keys import combine, find_keys, steady_share
+from .groups import as_array, combine, numbered, rows_of_groups, steady_share
+from .keys import find_keys
 from .labels import LabelColumn
 from .long_tables import LongTable
-from .sheet import Column, Sheet, listed, narrow
+from .sheet import Column, Sheet, listed
 
 _BLANK = "(blank)"
 
@@ -44,15 +45,18 @@ class Assembly:
         clock, other_clocks = find_clock(sheet, options, count_steps=one_grid)
         clock_columns = clock.columns if clock else []
         rest = [column for column in sheet.columns if column is not label and column not in clock_columns]
-        self.times, self.used = carry_stamps(sheet, clock, rest) if clock else (None, np.ones(len(sheet), bool))
+        self.times: Times | None = None
+        self.used = np.ones(len(sheet), bool)
+        if clock:
+            self.times, self.used = carry_stamps(sheet, clock, rest)
+            # A row without a time may yet be reported, with its cell.
+            self._release(clock_columns if self.times is clock.times else [])
         self.keys = find_keys(sheet, [column for column in rest if column not in other_clocks], self.times, options)
         self.groups, self.names = self._group()
         if clock:
             self._settle_times(clock)
-        for column in (*clock_columns, *other_clocks, *self.keys.ids):
-            if column.name not in (options.channels or ()):
-                column.release()
-        self.rows = self._rows_of_groups()
+        self._release([*other_clocks, *self.keys.ids])
+        self.rows = rows_of_groups(self.groups, len(self.names), self.used)
         self.long: LongTable | None = None
         self._choose_channels(rest, clock_columns, other_clocks)
         self.timeline = self._timeline()
@@ -81,6 +85,11 @@ class Assembly:
                 self.options.check_size(size)
         return [parts[index] for index in sorted(parts)]
 
+    def _release(self, columns: list[Column]) -> None:
+        for column in columns:
+            if column.name not in (self.options.channels or ()):
+                column.release()
+
     def _choose_channels(self, columns: list[Column], clock: list[Column], other_clocks: list[Column]) -> None:
         """Find the `signals`, the `sources` and `units` of the channels, and whether the table is `long`."""
         options, variable = self.options, self.keys.variable
@@ -93,7 +102,7 @@ class Assembly:
         else:
             roles = (*self.keys.ids, variable, unit_column)
             self.signals = choice.signals([column for column in columns if column not in roles], other_clocks)
-        self.long = variable and LongTable(self.sheet, variable, self.signals, options)
+        self.long = LongTable(self.sheet, variable, self.signals, options) if variable else None
         self.sources = self.long.sources if self.long else {column.name: (column, 0) for column in self.signals}
         self.units = {name: column.unit for name, (column, _) in self.sources.items() if column.unit}
         self.units |= self.long.units(unit_column) if self.long and unit_column else {}
@@ -125,17 +134,8 @@ class Assembly:
         found = ["/".join(cells[codes[row]] or _BLANK for codes, cells in parts) for row in firsts]
         return groups, unique_names(found)
 
-    def _rows_of_groups(self) -> list[Rows]:
-        if len(self.names) == 1:
-            return [slice(None) if self.used.all() else np.flatnonzero(self.used)]
-        order = narrow(np.argsort(self.groups, kind="stable"))
-        order = order if self.used.all() else order[self.used[order]]
-        groups = self.groups[order]
-        return list(np.split(order, np.searchsorted(groups, np.arange(1, len(self.names), dtype=groups.dtype))))
-
     def _count(self, index: int) -> int:
-        rows = self.rows[index]
-        return len(self.sheet) if isinstance(rows, slice) else len(rows)
+        return len(numbered(self.rows[index], len(self.sheet)))
 
     def _longest_series(self) -> Rows:
         return self.rows[max(range(len(self.rows)), key=self._count)]
@@ -210,13 +210,12 @@ class Assembly:
     def _place(self, rows: Rows) -> tuple[Recording, Locate]:
         if self.long and self.times:
             place = self.long.observe if self.timeline.irregular else self.long.pivot
-            rows = np.arange(len(self.sheet)) if isinstance(rows, slice) else rows
-            return place(rows, self.times.take(rows), self.timeline)
-        columns = {name: self.signals[column][rows] for name, (column, _) in self.sources.items()}
+            return place(as_array(rows, len(self.sheet)), self.times.take(rows), self.timeline)
+        columns = {name: np.ascontiguousarray(self.signals[column][rows]) for name, (column, _) in self.sources.items()}
         if self.times is None:
             return self.timeline.from_rows(columns, self.options.rate or self.sheet.rate or 1.0)
 
         def place_of(row: int) -> str:
-            return self.sheet.place_of(row if isinstance(rows, slice) else int(rows[row]))
+            return self.sheet.place_of(int(numbered(rows, len(self.sheet))[row]))
 
         return self.timeline.from_times(TimedRows(columns, self.times.take(rows), place_of))

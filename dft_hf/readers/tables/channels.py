@@ -8,6 +8,7 @@ from ..recording import ReadError
 from ..timing.times import Rows, Times
 from . import names
 from .dates.clocks import follows, is_unit_of_time
+from .groups import numbered
 from .sheet import STAMPS, Column, Sheet, is_whole
 
 _SAMPLE_ROWS = 5000
@@ -34,7 +35,7 @@ class ChannelChoice:
 
     def __init__(self, sheet: Sheet, clock: list[Column], times: Times | None, first: Rows, cautious: bool) -> None:
         self.sheet, self.times, self.cautious = sheet, times, cautious
-        self.first = slice(_SAMPLE_ROWS) if isinstance(first, slice) else first[:_SAMPLE_ROWS]
+        self.first = np.asarray(numbered(first, len(sheet))[:_SAMPLE_ROWS])
         # Ids and counters stand before the clock, unless that comes after the signals too.
         position = min(map(sheet.columns.index, clock), default=1)
         self.leading = sheet.columns[:position] if position <= 3 and sheet.columns[-1] not in clock else []
@@ -150,7 +151,7 @@ class ChannelChoice:
         """Whether values go up and down, as those of a true signal do."""
         steps = np.diff(values[self.first])
         rises, falls = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
-        return min(rises, falls) > 0.1 * max(rises, falls)
+        return bool(min(rises, falls) > 0.1 * max(rises, falls))
 
 
 def _counts(values: np.ndarray) -> bool:

@@ -1,6 +1,5 @@
 """Which columns tell a table's recordings apart, and which one says what was measured."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,13 +7,13 @@ import pandas as pd
 import pyarrow.compute as pc
 
 from ..options import ReadOptions
-from ..timing.timeline import keeps_a_rate
 from ..timing.times import Times
 from . import names
+from .groups import combine, steady_share
 from .sheet import Column, Sheet, is_whole, narrow
 
-# The search for keys looks at about this many rows, and a vote on steadiness at this many series.
-_SAMPLE_ROWS, _VOTERS = 50_000, 24
+# The search for keys looks at about this many rows.
+_SAMPLE_ROWS = 50_000
 
 
 class Keys(NamedTuple):
@@ -51,32 +50,6 @@ def _fill_down(column: Column) -> None:
         blank = np.asarray(pc.equal(column.words, ""))[column.values]
         if blank.mean() >= 0.5 and not blank[0]:
             column.values = column.values[np.maximum.accumulate(np.where(blank, 0, np.arange(len(blank))))]
-
-
-def combine(codes: Sequence[np.ndarray], rows: int) -> np.ndarray:
-    """A number for each combination of codes, in the order in which they appear."""
-    combined = codes[0] if codes else np.zeros(rows, np.int8)
-    for each in codes[1:]:
-        combined = narrow(pd.factorize(combined.astype(np.int64) * (int(each.max()) + 1) + each)[0])
-    return combined
-
-
-def steady_share(times: Times, groups: np.ndarray, short: bool = False) -> float:
-    """The share of groups whose times keep to a rate, by a sample of them.
-
-    Groups with too few rows to tell are left out, or with `short` count as unsteady unless all share their times.
-    """
-    sizes = np.zeros(int(groups.max()) + 1, np.int64)
-    np.add.at(sizes, groups, 1)
-    able = np.flatnonzero(sizes >= 4)
-    votes = []
-    for group in able[:: len(able) // _VOTERS + 1]:
-        own = times.take(np.flatnonzero(groups == group)[:5000])
-        votes.append(bool(keeps_a_rate(own.take(np.argsort(own.seconds)))))
-    share = float(np.mean(votes)) if votes else 1.0
-    if not short or (not len(able) and sizes.min() == len(np.unique(times.seconds))):
-        return share
-    return share * len(able) / np.count_nonzero(sizes)
 
 
 class _Disorder(NamedTuple):

@@ -52,7 +52,8 @@ PARTS = _table(
     }
 )
 DATE = _set(
-    "date dates ds dt datum fecha data datetime period periode periodo yearmonth yearweek yyyymm yyyymmdd дата 日期 日付"
+    "date dates ds dt datum fecha data datetime period periode periodo yearmonth yearweek "
+    "yyyymm yyyymmdd дата 日期 日付"
 )
 TIME = _set(
     "t ts time times timer timestamp timestamps datetime elapsed unixtime zeit zeitstempel uhrzeit temps horodatage "

@@ -13,6 +13,7 @@ from ..recording import LabeledRecordings, ReadError, Recording
 from .assemble import Assembly, Part
 from .delimited import Lines, read_cells
 from .frames import frame_cells, read_parquet
+from .groups import as_array
 from .headers.header import find_header
 from .table import Table
 
@@ -60,7 +61,7 @@ class Placed:
         part, (column, variable) = self.parts[index], self.assembly.sources[channel]
         if channel not in part.recording.rates or column.position is None:
             raise ReadError(f"{channel!r} keeps to no steady rate. Give --rate to average it onto a grid.")
-        rows = np.arange(len(self.assembly.sheet))[part.rows] if isinstance(part.rows, slice) else part.rows
+        rows = as_array(part.rows, len(self.assembly.sheet))
         samples = np.rint(part.locate() * part.recording.rates[channel]).astype(np.int64)
         own = slice(None) if self.assembly.long is None else self.assembly.long.codes[rows] == variable
         return rows[own], samples[own], column.position

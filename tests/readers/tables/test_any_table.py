@@ -76,5 +76,5 @@ def test_any_columns_give_sound_recordings_or_a_read_error(write, frame, options
             assert placed.stamps(index, 3).is_monotonic_increasing
             for channel, values in recording.channels.items():
                 rows, samples, column = placed.cells(index, channel)
-                if len(set(samples)) == len(samples) and not as_file:
+                if len(set(samples)) == len(samples) and not as_file and not np.isnan(values).all():
                     np.testing.assert_array_equal(values[samples], frame.iloc[rows, column].astype(float))

@@ -41,7 +41,7 @@ def from_parts(parts: Mapping[str, np.ndarray]) -> Times | None:
     """The dates of a year and some finer parts, or None if any of them is no date."""
     if any(not np.isfinite(values).all() or (values % 1).any() for name, values in parts.items() if name != "second"):
         return None
-    limits = {"quarter": 4, "month": 12, "week": 53, "day": 31, "doy": 366}
+    limits = {"year": 9999, "quarter": 4, "month": 12, "week": 53, "day": 31, "doy": 366}
     if any(parts[name].min() < 1 or parts[name].max() > limits[name] for name in limits.keys() & parts.keys()):
         return None
     of_day = {"hour": (24, 3600), "minute": (59, 60), "second": (60, 1)}

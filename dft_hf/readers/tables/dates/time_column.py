@@ -25,10 +25,11 @@ class NoUnit(ReadError):
 
 def read_times(sheet: Sheet, columns: list[Column], options: ReadOptions, notes: list[str]) -> Times | None:
     """The times of one column, a date and its time of day, or a year and finer parts. None if they spell none."""
-    if len(columns) > 1 and names.part_of_date(columns[0].name) == "year":
+    if len(columns) > 1 and columns[0].kind == "number" and names.part_of_date(columns[0].name) == "year":
         return from_parts({names.part_of_date(column.name) or "": _part(sheet, column) for column in columns})
     times = _one_column(sheet, columns[0], options, notes)
     for column in columns[1:]:
+        of_day: np.ndarray | None
         if column.kind == "time":
             # Beside a date, two fields are hours and minutes.
             of_day = _one_column(sheet, column, replace(options, time_unit=options.time_unit or "min"), notes).seconds
@@ -58,10 +59,10 @@ def _one_column(sheet: Sheet, column: Column, options: ReadOptions, notes: list[
         return Times(values)
     unit = SECONDS_PER_UNIT[options.time_unit] if options.time_unit else names.time_unit(f"{column.name} {column.unit}")
     is_part = names.part_of_date(column.name) is not None
-    if not options.time_unit and (unit is None or is_part) and (times := numbered_dates(values, column.name)):
+    if not options.time_unit and (unit is None or is_part) and (dates := numbered_dates(values, column.name)):
         if not column.title or not names.is_date(column.name):
             notes.append(f"Column {column.name!r} was taken as dates. If it holds plain times, use --time-unit.")
-        return times
+        return dates
     for name in ("s", "ms", "us", "ns"):
         if unit in (None, size := SECONDS_PER_UNIT[name]) and _UNIX_TIMES[0] < known[0] * size < _UNIX_TIMES[1]:
             if unit is None:

@@ -18,17 +18,7 @@ _RATE = re.compile(
 )
 _INTERVAL = re.compile(r"interval|increment|sampl\w*\W*period|delta\W*[tx]\b|time\W*step|\bdt\b")
 _FILTER = re.compile(r"filter|filtr|notch|pass\b|cut\W*off|band|mains|line\W*freq|power|\b[lh]pf?\b|stimul|netz")
-_HERTZ = {
-    "hz": 1,
-    "hertz": 1,
-    "sps": 1,
-    "s/s": 1,
-    "sa/s": 1,
-    "samples/s": 1,
-    "samples/sec": 1,
-    "samples/second": 1,
-    "гц": 1,
-}
+_HERTZ = dict.fromkeys(("hz", "hertz", "гц", "sps", "s/s", "sa/s", "samples/s", "samples/sec", "samples/second"), 1.0)
 _HERTZ |= {"khz": 1e3, "ksps": 1e3, "ks/s": 1e3, "ksa/s": 1e3, "mhz": 1e6, "ms/s": 1e6, "msa/s": 1e6, "gsa/s": 1e9}
 # How far before a number the words that describe it may stand.
 _REACH = 40
