@@ -15,6 +15,9 @@ if TYPE_CHECKING:
     from .convert.conversion import convert as convert
     from .convert.frozen.freezing import freeze as freeze
     from .convert.width_table import build_width_table as build_width_table
+    from .forecasting.checkpoint import pretrained_path as pretrained_path
+    from .forecasting.forecasts import forecast as forecast
+    from .forecasting.gap_filling import fill_gaps as fill_gaps
     from .model.configuration_dft import DFTConfig as DFTConfig
     from .model.heads.causal_lm import DFTForCausalLM as DFTForCausalLM
     from .model.heads.conditional_generation import DFTForConditionalGeneration as DFTForConditionalGeneration
@@ -43,10 +46,14 @@ _HOMES = {
     "HyperVector": ".ops.hypervector",
     "build_width_table": ".convert.width_table",
     "convert": ".convert.conversion",
+    "fill_gaps": ".forecasting.gap_filling",
+    "forecast": ".forecasting.forecasts",
     "freeze": ".convert.frozen.freezing",
+    "pretrained_path": ".forecasting.checkpoint",
 }
+_REGISTRARS = (".hub.registration", ".forecasting.pipeline")
 __all__ = ["ops", "pipelines"]
 __all__ += _HOMES
 
 sys.modules[__name__].__class__ = LazyPackage
-when_imported("transformers", lambda: import_module(".hub.registration", __name__))
+when_imported("transformers", lambda: [import_module(name, __name__) for name in _REGISTRARS])

@@ -4,14 +4,20 @@ python recipes/pretrain_forecaster.py --output runs/forecaster
 """
 
 import argparse
+import json
+import shlex
+import shutil
+import sys
+from pathlib import Path
 
 import torch
 from transformers import Trainer, TrainingArguments, set_seed
 from transformers.trainer_utils import get_last_checkpoint
 
-from dft_hf import DFTConfig, DFTDataCollator, DFTFeatureExtractor, DFTForPrediction
+from dft_hf import DFTConfig, DFTDataCollator, DFTFeatureExtractor, DFTForPrediction, pretrained_path
 from dft_hf.forecasting.limits import PAST_SEASONS
 from dft_hf.forecasting.made_up.examples import MadeUpExamples
+from dft_hf.training.model_card import write_model_card
 
 
 class MuonAndAdamW(torch.optim.Optimizer):
@@ -35,16 +41,26 @@ class MuonAndAdamW(torch.optim.Optimizer):
             part.step()
 
 
-def main() -> None:
+def package(run: Path) -> None:
+    """Make a run the packaged checkpoint, which needs no copy of the code."""
+    shutil.copy(run / "model.safetensors", pretrained_path())
+    for name in ("config.json", "preprocessor_config.json"):
+        settings = json.loads((run / name).read_text())
+        del settings["auto_map"]
+        (pretrained_path() / name).write_text(json.dumps(settings, indent=2) + "\n")
+
+
+def main(argv: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--output", default="runs/forecaster")
+    parser.add_argument("--output", type=Path, default=Path("runs/forecaster"))
     parser.add_argument("--steps", type=int, default=10_000)
     parser.add_argument("--batch-size", type=int, default=128)
     parser.add_argument("--learning-rate", type=float, default=3e-3)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--float32", action="store_true", help="for a CPU without bfloat16 instructions")
     parser.add_argument("--ablation", choices=["fixed-patches", "zero-padding", "no-layers"])
-    args = parser.parse_args()
+    parser.add_argument("--package", action="store_true", help="replace the packaged weights with this run's")
+    args = parser.parse_args(argv)
 
     set_seed(args.seed)
     config = DFTConfig(
@@ -62,7 +78,7 @@ def main() -> None:
     )
     model = DFTForPrediction(config)
     arguments = TrainingArguments(
-        args.output,
+        str(args.output),
         max_steps=args.steps,
         per_device_train_batch_size=args.batch_size,
         train_sampling_strategy="sequential",
@@ -73,7 +89,8 @@ def main() -> None:
         use_cpu=not torch.accelerator.is_available(),
         remove_unused_columns=False,
         logging_steps=100,
-        save_steps=1000,
+        save_steps=0.1,
+        prediction_loss_only=True,
         save_total_limit=2,
         seed=args.seed,
         report_to="none",
@@ -89,6 +106,17 @@ def main() -> None:
     )
     trainer.train(resume_from_checkpoint=get_last_checkpoint(args.output))
     trainer.save_model()
+    write_model_card(
+        args.output,
+        summary="Forecasts a series, or fills its gaps, with no training. One token is one season.",
+        data="Made-up series, from dft_hf.forecasting.made_up",
+        data_license="MIT",
+        license="mit",
+        results=trainer.evaluate(MadeUpExamples(min(args.steps, 2048), args.seed + 1, patch)),
+        command=shlex.join(["python", "recipes/pretrain_forecaster.py", *(sys.argv[1:] if argv is None else argv)]),
+    )
+    if args.package:
+        package(args.output)
 
 
 if __name__ == "__main__":

@@ -45,9 +45,18 @@ def test_the_text_examples_generate_and_continue():
 
 
 @pytest.mark.slow
-def test_the_forecasting_examples_forecast_and_fill_a_gap(tmp_path, monkeypatch):
+def test_the_examples_of_the_packaged_forecaster_run(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = run_page("forecasting.md")
+    assert names["ahead"].attrs["seasons"] == {"sales": (12,)}
+    assert names["filled"].notna().all()
+    assert names["tuned"].shape == (12, 12)
+
+
+@pytest.mark.slow
+def test_the_examples_of_the_signal_heads_forecast_and_fill_a_gap(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = run_page("signal_heads.md")
     assert len(names["forecast"].mean) == 8
     assert np.isfinite(names["filled"]).all()
 

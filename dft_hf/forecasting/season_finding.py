@@ -15,7 +15,7 @@ _SHORTLIST = 6
 
 
 def find_seasons(values: np.ndarray, suggested: Collection[int] = (), multiple_of: int = 1) -> list[int]:
-    """Return the seasons that the values show, shortest first. Each holds the one before a whole number of times.
+    """Return the seasons that the values show, shortest first. Each is about a multiple of the one before.
 
     Args:
         suggested: Seasons that need little evidence.
@@ -140,6 +140,8 @@ def _with_its_day(surprises: np.ndarray, season: int, suggested: Collection[int]
         return total / (len(rest) - 1) - rest @ rest / (len(rest) - period)
 
     parts = [season // times for times in range(2, 15) if season % times == 0 and season // times > 3]
+    # A year is a little over 52 weeks, so five years may fit better than one.
+    parts += [part for part in _CUSTOMARY_SEASONS if abs(season / part - max(round(season / part), 2)) < 0.045]
     parts = [part for part in parts if part % multiple_of == 0 and part > multiple_of]
     usual = [part for part in parts if part in suggested or part in _CUSTOMARY_SEASONS]
     part = max(usual or parts, key=explained, default=None)

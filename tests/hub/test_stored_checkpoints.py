@@ -19,9 +19,14 @@ def test_a_stored_checkpoint_is_named_after_its_format(folder):
 
 
 @pytest.mark.parametrize("folder", FOLDERS, ids=lambda folder: folder.name)
-def test_a_stored_checkpoint_gives_its_recorded_logits(folder):
+def test_a_stored_checkpoint_gives_its_recorded_outputs(folder):
     expected = json.loads((folder / "expected.json").read_text())
     model = getattr(transformers, expected["auto_class"]).from_pretrained(folder)
+    if "past" in expected:
+        extractor = transformers.AutoFeatureExtractor.from_pretrained(folder)
+        means = extractor.forecast(model, expected["past"], expected["rate"], 2)["signal"].mean
+        assert means.tolist() == pytest.approx(expected["means"], rel=1e-4, abs=1e-4)
+        return
     if "recordings" in expected:
         extractor = transformers.AutoFeatureExtractor.from_pretrained(folder)
         batch = extractor(

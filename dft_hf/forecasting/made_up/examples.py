@@ -1,6 +1,7 @@
 """Training examples from made-up series: forecasts and gaps, with tokens of every dim."""
 
 import math
+from typing import Any
 
 import numpy as np
 from torch.utils.data import Dataset
@@ -13,7 +14,7 @@ from .parts import Dice
 
 # Each family's share of the examples, and how often it has each season. 0 stands for any.
 _FAMILIES = {business: 51, load: 32, counts: 6, textbook: 5, clockwork: 6}
-_SEASONS = {
+_SEASONS: dict[Any, dict[int, float]] = {
     business: {1: 25, 4: 21, 12: 34, 7: 9, 52: 7, 0: 4},
     load: {24: 52, 48: 13, 96: 4, 144: 1, 7: 10, 12: 3, 52: 3, 365: 1.5, 0: 14},
     counts: {1: 20, 7: 30, 12: 20, 24: 15, 52: 5, 0: 10},
@@ -127,7 +128,7 @@ def _spoil(dice: Dice, series: np.ndarray, past: int, season: int) -> np.ndarray
 def _gaps(dice: Dice, length: int, dim: int) -> np.ndarray:
     """Mark a run that starts in the first season, and at times single values too."""
     hidden = dice.rng.random(length) < dice.pick({0.0: 3, dice.between(0.03, 0.5): 1})
-    first = dice.rng.integers(dim)
+    first = int(dice.rng.integers(dim))
     least = max(length - dim - first, 0)
     hidden[first : first + least + math.ceil(dice.between(0.05, 1) * dim)] = True
     return hidden

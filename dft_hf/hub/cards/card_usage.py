@@ -68,6 +68,8 @@ def _with_a_recording(
         "recording = {channel: np.sin(np.arange(200) / 4) for channel in extractor.channels}",
         f"rate = {200 / seconds:.6g}",
     ]
+    if config.get("season_tokens"):
+        lines[0] = "# Put your own series here. Time counts in seasons, so the rate is the steps in one."
     if architecture == "DFTForPrediction":
         return [
             *lines,

@@ -93,7 +93,7 @@ def write_model_card(
         command=_one_line(command or ""),
         limits=[
             *map(_as_text, [limits] if isinstance(limits, str) else limits),
-            *([_SIGNAL_LIMIT] if extractor else []),
+            *([_SIGNAL_LIMIT] if extractor and not config.get("season_tokens") else []),
             _GENERAL_LIMIT,
         ],
     )

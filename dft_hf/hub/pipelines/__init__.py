@@ -9,11 +9,11 @@ from .embedding import SignalEmbeddingPipeline
 __all__ = ["SignalClassificationPipeline", "SignalEmbeddingPipeline"]
 
 
-def _register(task: str, pipeline: type, auto_class: type) -> None:
-    PIPELINE_REGISTRY.register_pipeline(task, pipeline, pt_model=auto_class)
+def register_task(task: str, pipeline: type, auto_class: type, default: dict | None = None) -> None:
+    PIPELINE_REGISTRY.register_pipeline(task, pipeline, pt_model=auto_class, default=default)
     # With this mark a saved pipeline would point to a copy of this file, which cannot run outside the package.
     delattr(pipeline, "_registered_impl")
 
 
-_register("signal-classification", SignalClassificationPipeline, AutoModelForSequenceClassification)
-_register("signal-embedding", SignalEmbeddingPipeline, AutoModel)
+register_task("signal-classification", SignalClassificationPipeline, AutoModelForSequenceClassification)
+register_task("signal-embedding", SignalEmbeddingPipeline, AutoModel)

@@ -1,9 +1,11 @@
 import numpy as np
+import pandas as pd
 import pytest
 import torch
 from torch import nn
 
-from dft_hf import DFTDataCollator, DFTFeatureExtractor, DFTForPrediction, DFTForReconstruction
+from dft_hf import DFTConfig, DFTDataCollator, DFTFeatureExtractor, DFTForPrediction, DFTForReconstruction
+from dft_hf.readers import Recording
 from tests.builders import tiny_model
 
 RATES = {"fast": 12.5, "slow": 2}
@@ -144,3 +146,32 @@ def test_model_with_another_head_is_refused():
 def test_targets_that_do_not_match_the_output_dims_are_refused():
     with pytest.raises(ValueError, match="for each of its 3 output values"):
         DFTDataCollator()([{"input_values": [[1, 2, 3]], "label_values": [1, 2]}])
+
+
+@pytest.mark.parametrize(("small", "large"), [(1e-5, 1.0), (1e-9, 1e3)])
+def test_a_forecast_does_not_depend_on_the_units_of_the_other_series(small, large):
+    sales = 2e6 + 1e5 * np.arange(36) + 3e5 * np.sin(np.arange(36))
+    extractor = DFTFeatureExtractor(window_seconds=12).fit([large * sales, small * sales])
+    model = tiny_model(DFTForPrediction, DFTConfig(hidden_size=16, num_hidden_layers=1)).float()
+    big, little, zeros = (
+        one["signal"].mean for one in extractor.forecast(model, [large * sales, small * sales, 0 * sales], 1, 12)
+    )
+    np.testing.assert_allclose(little / small, big / large, rtol=1e-5)
+    assert not zeros.any()
+
+
+def test_a_recording_in_another_unit_is_forecast_and_filled_in_its_own():
+    extractor, volts = DFTFeatureExtractor(channel_units=["V"]), np.where(np.arange(40) == 9, np.nan, np.arange(40.0))
+    recording = Recording({"signal": 1000 * volts}, {"signal": 10}, {"signal": "mV"})
+    forecaster, filler = (tiny_model(head).float() for head in (DFTForPrediction, DFTForReconstruction))
+    expected = extractor.forecast(forecaster, volts, 10, 1)["signal"].mean
+    np.testing.assert_allclose(extractor.forecast(forecaster, recording, None, 1)["signal"].mean, 1000 * expected, 1e-5)
+    filled = extractor.fill_gaps(filler, recording).channels["signal"]
+    np.testing.assert_allclose(filled, 1000 * extractor.fill_gaps(filler, volts, 10), rtol=1e-5)
+
+
+def test_each_row_of_a_frame_with_a_hole_gets_its_own_value_back():
+    extractor, model = DFTFeatureExtractor(window_seconds=5), tiny_model(DFTForReconstruction).float()
+    values, rows = np.where(np.isin(np.arange(20), [4, 5, 12]), np.nan, np.arange(20.0)), np.r_[19:5:-1, 3:-1:-1]
+    frame = pd.DataFrame({"signal": values[rows]}, pd.to_timedelta(rows, unit="s"))
+    np.testing.assert_allclose(extractor.fill_gaps(model, frame)["signal"], extractor.fill_gaps(model, values, 1)[rows])
