@@ -8,14 +8,7 @@ from importlib import import_module, metadata
 from typing import Any, NoReturn
 
 # Modules of dft_hf.commands, in the order that --help lists them.
-COMMANDS = [
-    "convert",
-    "demo",
-    "inspect",
-    "train",
-    "predict",
-    "export",
-]
+COMMANDS = ["forecast", "fill", "inspect", "train", "predict", "export", "convert", "demo"]
 
 
 class _Parser(argparse.ArgumentParser):
@@ -31,8 +24,8 @@ def build_parser() -> argparse.ArgumentParser:
     """The parser of every command."""
     parser = _Parser(
         prog="dft-hf",
-        description="The dimension-free transformer: one model for signals at any rate.",
-        epilog="examples:\n  dft-hf inspect night.edf\n  dft-hf COMMAND --help",
+        description="The dimension-free transformer: forecasts and labels for time series at any rate.",
+        epilog="examples:\n  dft-hf forecast sales.csv --horizon 12\n  dft-hf COMMAND --help",
     )
     parser.add_argument("--version", action="version", version=f"%(prog)s {metadata.version('dft-hf')}")
     parser.add_argument("--traceback", action="store_true", help="show where in the code an error arose")

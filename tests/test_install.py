@@ -58,4 +58,6 @@ def test_the_demo_runs_when_installed_from(requirement, source, tmp_path):
 
     run(environment / "bin/dft-hf", "demo", "--steps", "2", "--output", "demo", cwd=tmp_path)
     assert json.loads((tmp_path / "demo/accuracy.json").read_text()).keys() == {"100", "50", "25", "10", "5", "2"}
-    assert {"README.md", "model.safetensors", "modeling_dft.py"} <= {path.name for path in tmp_path.glob("demo/*")}
+    assert {"README.md", "forecast.png", "model.safetensors", "modeling_dft.py"} <= {
+        path.name for path in tmp_path.glob("demo/*")
+    }

@@ -1,25 +1,28 @@
-"""`dft-hf demo`: train at one rate, reload, and test at six."""
+"""`dft-hf demo`: a forecast with no training, then a classifier trained at one rate and tested at six."""
 
 import argparse
 import json
+from dataclasses import replace
 from pathlib import Path
 
 from ..readers.extras import require
 
-_DESCRIPTION = """Train on seglearn's smartwatch exercises (subjects 1-7, 50 Hz), save the model, reload it,
+_DESCRIPTION = """Forecast two held-out years of airline passengers with the packaged model, and draw them.
+Then train on seglearn's smartwatch exercises (subjects 1-7, 50 Hz), save the model, reload it,
 and score it on subjects 8-10 at 100, 50, 25, 10, 5 and 2 Hz. It needs no network."""
 _EXAMPLES = """examples:
   dft-hf demo
-  dft-hf demo --output runs/quick --steps 200"""
+  dft-hf demo --output runs/layers --steps 200"""
+_HELD_OUT = 24
 
 
 def add_parser(subparsers: argparse._SubParsersAction) -> None:
     parser = subparsers.add_parser(
-        "demo", help="train on smartwatch data and test at six rates", description=_DESCRIPTION, epilog=_EXAMPLES
+        "demo", help="see a forecast, and a classifier at six rates", description=_DESCRIPTION, epilog=_EXAMPLES
     )
     parser.add_argument("--output", type=Path, default=Path("runs/demo"), metavar="DIR", help="default: %(default)s")
     parser.add_argument("--overwrite", action="store_true", help="replace the model that DIR holds")
-    parser.add_argument("--steps", type=int, metavar="N", help="training steps; fewer are faster and less accurate")
+    parser.add_argument("--steps", type=int, metavar="N", help="also train the layers, for N steps")
     parser.add_argument("--seed", type=int, default=0, metavar="N", help="default: %(default)s")
 
 
@@ -30,22 +33,50 @@ def run(args: argparse.Namespace) -> None:
     if output.exists() and any(output.iterdir()) and not args.overwrite:
         raise ValueError(f"{output} is not empty. Pass --overwrite, or another --output.")
     require("matplotlib.figure", "demo")
+    output.mkdir(parents=True, exist_ok=True)
+    _forecast(output / "forecast.png")
+    _classify(output, args)
 
+
+def _forecast(image: Path) -> None:
+    from ..forecasting.backtests import seasonal_naive
+    from ..forecasting.checkpoint import load_forecaster
+    from ..forecasting.forecasts import forecast_series, future_stamps
+    from ..forecasting.limits import MEDIAN
+    from ..forecasting.plot import plot_forecasts
+    from ..forecasting.series import read_series
+
+    (whole,) = read_series(Path(__file__).parents[1] / "data" / "airline.csv")
+    past, truth = replace(whole, values=whole.values[:-_HELD_OUT]), whole.values[-_HELD_OUT:]
+    (result,) = forecast_series(load_forecaster(), [past], _HELD_OUT, None)
+    ours, naive = result.quantiles[:, MEDIAN], seasonal_naive(past.values, 12, _HELD_OUT)
+    print("Airline passengers of 1959 and 1960 (Box and Jenkins), forecast with no training. Mean error:")
+    for name, values in (("ours", ours), ("seasonal naive", naive)):
+        print(f"  {name:15} {abs(values / truth - 1).mean():.1%}")
+    figure = plot_forecasts([result])
+    figure.axes[0].plot(future_stamps(past, _HELD_OUT), truth, "k.")
+    figure.axes[0].set_title("Airline passengers, in thousands. The dots are what happened.", loc="left")
+    figure.savefig(image, dpi=150)
+    print(f"The plot is {image}.\n")
+
+
+def _classify(output: Path, args: argparse.Namespace) -> None:
     from transformers import AutoFeatureExtractor, AutoModelForSequenceClassification
 
     from ..hub.cards.model_card import write_model_card
+    from ..hub.progress_bars import quiet_libraries
     from ..training import predict_logits, smartwatch, train_classifier
+    from ..training.classifier import describe_fit
 
     train = smartwatch.load_windows(smartwatch.TRAIN_SUBJECTS, hop_seconds=1)
     test = smartwatch.load_windows(smartwatch.TEST_SUBJECTS, hop_seconds=2)
     recordings = train.recordings()
     print(f"Training on {len(recordings):,} windows of subjects 1-7 at {smartwatch.RATE} Hz.", flush=True)
-    train_classifier(
-        recordings, train.labels, output, seed=args.seed, steps=args.steps, training_arguments={"save_strategy": "no"}
-    )
-
-    extractor = AutoFeatureExtractor.from_pretrained(output)
-    model = AutoModelForSequenceClassification.from_pretrained(output)
+    settings = {"seed": args.seed, "steps": args.steps, "training_arguments": {"save_strategy": "no"}}
+    with quiet_libraries():
+        print(describe_fit(train_classifier(recordings, train.labels, output, **settings).metrics))
+        extractor = AutoFeatureExtractor.from_pretrained(output)
+        model = AutoModelForSequenceClassification.from_pretrained(output)
     truth = [model.config.label2id[label] for label in test.labels]
     print(f"\nAccuracy of the reloaded model on {len(truth)} windows of subjects 8-10:")
     accuracy = {}

@@ -3,7 +3,8 @@
 import argparse
 from pathlib import Path
 
-from .output.console import positive, quiet_libraries, say
+from .output.console import positive, say
+from .output.files import check_output
 from .reader_flags import add_reader_flags, reader_options
 
 _DESCRIPTION = """Write a classifier as one ONNX file, which takes raw channels and gives probabilities.
@@ -28,14 +29,10 @@ def add_parser(subparsers: argparse._SubParsersAction) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    if args.output.is_dir():
-        raise ValueError(f"{args.output} is a folder. --output names a file, such as {args.output / 'model.onnx'}.")
-    if args.output.exists() and Path(args.like).exists() and args.output.samefile(args.like):
-        raise ValueError(f"{args.output} is the file to read. Choose another --output.")
-    if args.output.exists() and not args.overwrite:
-        raise ValueError(f"{args.output} exists. Pass --overwrite, or another --output.")
+    check_output(args.output, [args.like], args.overwrite, "model.onnx")
 
     from ..convert.frozen.onnx_export import OUTPUT, export_classifier
+    from ..hub.progress_bars import quiet_libraries
     from ..readers import read_all
     from ..training.scoring import Scorer, keep_known, load_checkpoint, states_no_rate
     from ..training.segments import split

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..readers import LabeledRecordings, Recording, read_all
+from .output.files import image_path
 from .reader_flags import add_reader_flags, reader_options
 
 _EXAMPLES = """examples:
@@ -42,7 +43,7 @@ def add_parser(subparsers: argparse._SubParsersAction) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    image = None if args.plot is None else _image_path(args.plot, args.file)
+    image = None if args.plot is None else image_path(args.plot, args.file)
     content = read_all(args.file, **reader_options(args))
     summary = {"file": args.file, **_summarize(content)}
     if image:
@@ -57,15 +58,6 @@ def run(args: argparse.Namespace) -> None:
     # A terminal or pipe may not be able to encode a channel's name or unit.
     encoding = sys.stdout.encoding or "utf-8"
     print(text.encode(encoding, "backslashreplace").decode(encoding))
-
-
-def _image_path(given: str, file: str) -> Path:
-    image = Path(given or f"{Path(file).resolve().stem}.png")
-    if image.suffix.lower() not in (".png", ".svg", ".pdf", ".jpg", ".jpeg"):
-        raise ValueError(f"--plot writes a .png, .svg, .pdf or .jpg file, not {given}.")
-    if not given and image.exists():
-        raise ValueError(f"{image} exists. To replace it, name it: --plot {image}")
-    return image
 
 
 def _summarize(content: LabeledRecordings) -> dict[str, Any]:

@@ -3,17 +3,14 @@
 import argparse
 import os
 import sys
-from contextlib import AbstractContextManager, nullcontext
-from io import TextIOWrapper
 from pathlib import Path
-from typing import TextIO
 
 from tqdm import tqdm
 
 from ..readers.files import find_recordings
-from .output.console import positive, quiet_libraries, say
-from .output.label_exports import LabelExport, check_output
-from .output.notices import plain_warnings
+from .output.console import plain_warnings, positive, say
+from .output.files import check_output, open_output, table_encoding
+from .output.label_exports import LabelExport
 from .output.tables import CsvTable, JsonTable
 from .reader_flags import add_reader_flags, reader_options
 
@@ -67,6 +64,7 @@ def add_parser(subparsers: argparse._SubParsersAction) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    from ..hub.progress_bars import quiet_libraries
     from ..training.scoring import Scorer, load_checkpoint
     from .output.file_rows import FileRows
 
@@ -87,14 +85,12 @@ def run(args: argparse.Namespace) -> int:
     extractor.segment_seconds = args.segment_seconds or extractor.segment_seconds
     rows = FileRows(scorer, options, dict(args.rename or ()), args.whole, args.merge, args.events, exports)
     header, total = rows.header(), len(files) + failures
-    # Excel reads UTF-8 only after a byte-order mark, which some scripts trip over. So it stands only where it must.
-    marked = not as_json and not all(text.isascii() for text in [*files, *header])
     # Rows on the terminal show the progress themselves.
     bars = sys.stderr.isatty() and not (args.output is None and sys.stdout.isatty())
 
     # A viewer's files take the place of the rows.
     output = Path(os.devnull) if for_viewer else args.output
-    with _open(output, "utf-8-sig" if marked else "utf-8") as stream, plain_warnings("predict"):
+    with open_output(output, table_encoding(as_json, [*files, *header])) as stream, plain_warnings("predict"):
         table = JsonTable(stream) if as_json else CsvTable(stream, header)
         for file in tqdm(files, unit="file", disable=not bars or len(files) == 1, delay=1):
             try:
@@ -108,16 +104,6 @@ def run(args: argparse.Namespace) -> int:
     if failures:
         say("predict", f"{failures} of {total} files failed.")
     return 1 if failures else 0
-
-
-def _open(output: Path | None, encoding: str) -> AbstractContextManager[TextIO]:
-    if output is None:
-        if isinstance(sys.stdout, TextIOWrapper) and not sys.stdout.isatty():
-            # A pipe would get the system's encoding, which may lack a name's letters.
-            sys.stdout.reconfigure(encoding="utf-8")
-        return nullcontext(sys.stdout)
-    output.parent.mkdir(parents=True, exist_ok=True)
-    return output.open("w", encoding=encoding, newline="")
 
 
 def _expand(given: list[str]) -> tuple[list[str], int]:

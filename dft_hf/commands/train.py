@@ -5,12 +5,11 @@ import json
 import re
 import shlex
 import sys
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
-from .output.console import positive, quiet_libraries, say
-from .output.notices import plain_warnings
+from .output.console import plain_warnings, positive, say
 from .reader_flags import add_reader_flags, reader_options
 
 _DESCRIPTION = """Train a classifier on recordings at their own rates. DATA is one of:
@@ -69,6 +68,7 @@ def add_parser(subparsers: argparse._SubParsersAction) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
+    from ..hub.progress_bars import quiet_libraries
     from ..training.file_runs.from_annotations import train_from_annotations
     from ..training.file_runs.from_files import Settings, train_from_files
     from ..training.file_runs.labeled_files import Labeled, read_keyed, read_labeled
@@ -95,9 +95,8 @@ def run(args: argparse.Namespace) -> None:
     if not along and not all(item.label for item in test):
         raise ValueError(f"{args.test} has labels along its recordings, and {args.data} has not. Pass --annotations.")
     _check_label_map(label_map or {}, [*items, *test])
-    settings = Settings(
-        **{field.name: getattr(args, field.name) for field in fields(Settings)} | {"label_map": label_map}
-    )
+    given = {field.name: getattr(args, field.name) for field in fields(Settings)}
+    settings = replace(Settings(**given), label_map=label_map)
     card = {"data": f"{args.data.resolve().name} ({len(items):,} recordings)", "command": _command(args)}
     try:
         with quiet_libraries(), plain_warnings("train"):

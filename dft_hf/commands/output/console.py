@@ -1,8 +1,9 @@
-"""What `train` and `predict` share on the terminal."""
+"""What the commands share on the terminal."""
 
 import argparse
 import math
 import sys
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -30,14 +31,16 @@ def positive(kind: type) -> Callable[[str], Any]:
 
 
 @contextmanager
-def quiet_libraries() -> Iterator[None]:
-    """Hide the bars that Transformers draws for each load and save. Trainer's own bar stays."""
-    from transformers.utils import logging
+def plain_warnings(command: str) -> Iterator[None]:
+    """Show each warning of this package once, such as one on a unit, without the line of code that raised it."""
+    shown: set[str] = set()
 
-    shown = logging.is_progress_bar_enabled()
-    logging.disable_progress_bar()
-    try:
+    def show(message: Warning | str, *_: Any, **__: Any) -> None:
+        if str(message) not in shown:
+            shown.add(str(message))
+            say(command, f"warning: {message}")
+
+    with warnings.catch_warnings():
+        warnings.filterwarnings("always", category=UserWarning, module=r"dft_hf\.")
+        warnings.showwarning = show
         yield
-    finally:
-        if shown:
-            logging.enable_progress_bar()

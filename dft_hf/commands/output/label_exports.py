@@ -10,10 +10,10 @@ from ...readers import Annotation, Recording
 from ...readers.annotations.writers import audacity_text, write_edf_annotations, write_wfdb_annotations
 from ...readers.plot import plot_recording
 from .console import say
+from .files import check_image, check_output
 
 # None of these names is read back as a recording's true labels.
 ENDINGS = {"edf": ".predicted.edf", "wfdb": ".pred", "audacity": ".predicted.txt", "plot": ".predicted.png"}
-IMAGES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 
 
 @dataclass
@@ -28,10 +28,12 @@ class LabelExport:
 
     def __post_init__(self) -> None:
         if self.target is None and (self.kind != "audacity" or len(self.inputs) > 1):
-            raise ValueError(f"--format {self.kind} writes a file for each recording. Name it or its folder in --output.")
+            raise ValueError(
+                f"--format {self.kind} writes a file for each recording. Name it or its folder in --output."
+            )
         if self.target is not None and self._is_file(several=False):
-            if self.kind == "plot" and self.target.suffix.lower() not in IMAGES:
-                raise ValueError(f"--plot writes a .png, .svg, .pdf or .jpg file, not {self.target}.")
+            if self.kind == "plot":
+                check_image(self.target)
             self._check_free(self.target)
 
     def write(self, file: str, recording: Recording, key: str | None, labels: Sequence[Annotation]) -> None:
@@ -69,13 +71,3 @@ class LabelExport:
         if path in self.written:
             raise ValueError(f"{path} was just written for another recording of the same name. Label them separately.")
         check_output(path, self.inputs, self.overwrite)
-
-
-def check_output(output: Path, files: Sequence[str], overwrite: bool) -> None:
-    if output.is_dir():
-        raise ValueError(f"{output} is a folder. --output names a file, such as {output / 'predictions.csv'}.")
-    if output.is_file():
-        if any(Path(file).exists() and output.samefile(file) for file in files):
-            raise ValueError(f"{output} is one of the files to read. Choose another --output.")
-        if not overwrite:
-            raise ValueError(f"{output} exists. Pass --overwrite, or another --output.")

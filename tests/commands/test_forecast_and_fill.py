@@ -1,0 +1,105 @@
+import io
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from dft_hf import forecast
+from dft_hf.cli import main
+from tests.commands.tones import write_wav
+from tests.forecasting.series import sales, stores, wave
+
+
+@pytest.fixture
+def dft_hf(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    stores().to_csv("stores.csv", index=False)
+
+    def dft_hf(words, status=0):
+        assert main(words.split()) == status
+        return capsys.readouterr()
+
+    return dft_hf
+
+
+def test_csv_and_json_hold_what_the_function_gives_and_the_season_is_said(dft_hf):
+    out, err = dft_hf("forecast stores.csv --horizon 2")
+    assert out.splitlines()[0] == "series,time,forecast,q10,q20,q30,q40,q50,q60,q70,q80,q90"
+    assert out.splitlines()[1].startswith("7,2022-01-01,")
+    assert "Season of '7', '12': 12 steps." in err
+    table = pd.read_csv(io.StringIO(out), dtype={"series": str})
+    np.testing.assert_allclose(table.iloc[:, 2:], forecast(stores(), 2).iloc[:, 2:], atol=1e-4)
+    assert json.loads(dft_hf("forecast stores.csv --horizon 2 --json").out) == table.to_dict("records")
+    assert "4 steps" in dft_hf("forecast stores.csv --horizon 2 --season 4").err
+
+
+def test_times_keep_their_offset_and_a_name_cannot_act_as_a_formula(dft_hf):
+    sales(freq="h").tz_localize("Asia/Kolkata").rename("=cmd()").rename_axis("time").to_csv("load.csv")
+    assert dft_hf("forecast load.csv --horizon 1").out.splitlines()[1].startswith("'=cmd(),2018-01-04 00:00:00+05:30,")
+
+
+def test_nothing_is_replaced_unasked(dft_hf, tmp_path):
+    (tmp_path / "out.csv").write_text("mine")
+    for command in ("forecast stores.csv --horizon 1", "fill stores.csv"):
+        assert "exists" in dft_hf(f"{command} --output out.csv", status=1).err
+        assert "one of the files to read" in dft_hf(f"{command} --output stores.csv --overwrite", status=1).err
+    assert "not empty" in dft_hf("forecast stores.csv --horizon 1 --fine-tune . --overwrite", status=1).err
+    assert (tmp_path / "out.csv").read_text() == "mine"
+
+
+def test_a_series_without_values_is_reported_and_the_others_are_written(dft_hf):
+    stores().assign(sales=lambda frame: frame["sales"].where(frame["store"] == 12)).to_csv("one.csv", index=False)
+    out, err = dft_hf("forecast one.csv --horizon 1 --nonnegative", status=1)
+    assert "Series '7' has no value" in err
+    assert [line[:3] for line in out.splitlines()[1:]] == ["12,"]
+
+
+def test_a_back_test_scores_the_last_horizons_beside_seasonal_naive(dft_hf):
+    values = stores()["sales"].to_numpy()[:48]
+    ours = np.concatenate([forecast(values[:end], 6, 12)[:, 4] for end in (36, 42)])
+    err = dft_hf("forecast stores.csv --horizon 6 --backtest 2").err
+    row = next(line.split() for line in err.splitlines() if line.startswith("  7 "))
+    expected = [2, np.abs(ours - values[36:]).mean(), np.abs(values[24:36] - values[36:]).mean()]
+    assert list(map(float, row[1:4])) == pytest.approx(expected, rel=1e-3)
+    assert "too few values for 20 back-tests" in dft_hf("forecast stores.csv --horizon 6 --backtest 20").err
+
+
+def test_a_plot_is_drawn_and_a_far_horizon_is_said(dft_hf, tmp_path):
+    assert "warning: The horizon is beyond" in dft_hf("forecast stores.csv --horizon 120 --plot").err
+    assert (tmp_path / "stores_forecast.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_sound_is_forecast_in_seconds(dft_hf, tmp_path):
+    write_wav(tmp_path / "tone.wav", 0.5 * wave(400, 20), 100)
+    table = pd.read_csv(io.StringIO(dft_hf("forecast tone.wav --horizon 5").out))
+    np.testing.assert_allclose(table["time"], 4 + np.arange(5) / 100)
+    np.testing.assert_allclose(table["forecast"], 0.5 * wave(5, 20), atol=0.03)
+
+
+@pytest.mark.slow
+def test_fine_tuning_says_whether_it_helped_and_the_better_model_forecasts(dft_hf):
+    out, err = dft_hf("forecast stores.csv --horizon 6 --fine-tune tuned")
+    helped = float(err.split("quantile loss is ")[1].split()[0]) < 1
+    assert f"Fine-tuning {'helped' if helped else 'did not help'}" in err
+    tuned, packaged = (dft_hf(f"forecast stores.csv --horizon 6 {flag}").out for flag in ("--model tuned", ""))
+    assert tuned != packaged
+    assert out == (tuned if helped else packaged)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "cp1252"])
+def test_fill_changes_only_the_missing_cells_of_a_table(dft_hf, tmp_path, encoding):
+    rows = [f'{day + 13}.03.2024;"Köln; Süd";2,50;{day},0' for day in range(12)]
+    lines = ["Export", "Datum;Ort;Preis;Menge", *rows[:5], '18.03.2024;"zwei\r\nZeilen";NA;5,0', *rows[6:], ""]
+    (tmp_path / "in.csv").write_bytes("\r\n".join(lines).encode(encoding))
+    assert "Filled 1 value(s)" in dft_hf("fill in.csv --output out.csv").err
+    assert (tmp_path / "out.csv").read_bytes() == "\r\n".join(lines).replace("NA", "2,5").encode(encoding)
+
+
+def test_fill_says_that_rows_are_absent_and_long_writes_them(dft_hf):
+    truth = sales().rename_axis("month")
+    truth.drop(truth.index[30:33]).to_csv("holes.csv")
+    assert "no row for 3 step(s)" in dft_hf("fill holes.csv").err
+    table = pd.read_csv(io.StringIO(dft_hf("fill holes.csv --long").out), parse_dates=["time"])
+    assert table["time"].tolist() == truth.index.tolist()
+    np.testing.assert_allclose(table["value"], truth, atol=8)
