@@ -96,9 +96,10 @@ class DFTClassifier(ClassifierMixin, BaseEstimator):
         # A config's class names are text. These two let `from_pretrained` restore numbers, and the rate of arrays.
         saved = {"classes": classes.tolist() if classes.dtype.kind in "biuf" else names, "rate": self._plain_rate()}
         self.model_.config.task_specific_params = {"estimator": saved}
-        vars(self).pop("n_features_in_", None)
         if isinstance(X, np.ndarray):
             self.n_features_in_ = X.shape[1]
+        elif hasattr(self, "n_features_in_"):
+            del self.n_features_in_
         return self
 
     def predict_proba(self, X: Any) -> np.ndarray:

@@ -144,7 +144,7 @@ class DFTFeatureExtractor(StretchMethods, GapMethods, ForecastMethods, SavedSett
             return BatchFeature(DFTDataCollator()(examples))
         return {name: [example[name] for example in examples] for name in examples[0]} if many else examples[0]
 
-    def fit(self, recordings: Iterable[Any]) -> "DFTFeatureExtractor":
+    def fit(self, recordings: Any) -> "DFTFeatureExtractor":
         """Set each channel's unit and normalisation from training recordings.
 
         A channel keeps the unit that it has, or takes the first that a recording states. A sampled one gets a mean

@@ -111,7 +111,9 @@ class Scorer:
             edges = np.array([(one.start, one.start + one.duration) for one in events])
             times = np.unique(edges.clip(0, recording.duration).round(6))
         if not count_stretches(self.extractor, times):
-            raise ValueError(f"The events mark nothing within the recording's {recording.duration:g} s. Are they seconds?")
+            raise ValueError(
+                f"The events mark nothing within the recording's {recording.duration:g} s. Are they seconds?"
+            )
         return times
 
     def _stretches(self, recordings: Sequence[Recording], planned: Sequence[np.ndarray]) -> Iterator[Scored]:
@@ -183,7 +185,7 @@ def keep_known(
         raise ValueError(f"After --rename two channels have one name: {', '.join(names.values())}.")
     if not kept:
         raise ValueError(f"Its channels are {', '.join(names)}, but the model knows only {', '.join(known)}.")
-    fields = {
+    fields: dict[str, Any] = {
         name: {new: given[old] for new, old in kept.items() if old in given}
         for name, given in vars(recording).items()
         if name in ("channels", "rates", "units", "times")

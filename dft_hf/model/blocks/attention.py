@@ -51,7 +51,8 @@ class DFTAttention(nn.Module):
                     source, sizes = (groups, widths) if memory is None else (memory, plan.key_widths)
                     pair = [self._to_heads(linear, source, sizes, step) for linear in (self.key, self.value)]
             else:
-                queries, *pair = zip(*(x.chunk(3, dim=1) for x in stacked), strict=True)
+                queries, keys, values = zip(*(x.chunk(3, dim=1) for x in stacked), strict=True)
+                pair = [keys, values]
             if cache is not None:
                 pair = self._through_cache(pair, cache, step.layout if memory is None else plan.keys, plan, step)
             passes, results = _attend_all(plan, queries, pair[0], pair[1], step, dropout)

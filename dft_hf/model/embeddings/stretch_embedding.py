@@ -81,7 +81,7 @@ class StretchEmbedding(nn.Module):
         return self._mean(content, held / (distances + 1e-3))
 
     def _timings(self, durations: Tensor, held: Tensor) -> Tensor:
-        """Describe a duration by itself, against the neighbours' mean and the one before, and by how steady they are."""
+        """Describe a duration by itself, against the neighbours' mean and the one before, and by their steadiness."""
         logs = durations.where(held, 1).log()
         before, follows = (nn.functional.pad(x, (0, 0, 0, 0, 1, 0))[:, :-1] for x in (logs, held))
         change = (logs - before) * follows

@@ -26,7 +26,7 @@ class DFTForSequenceClassification(DFTPreTrainedModel):
         self.num_labels = config.num_labels
         self.dft = DFTModel(config)
         self.dropout = nn.Dropout(config.classifier_dropout)
-        series_size = sum(self.dft.embeddings.series.families) if config.series_dim else 0
+        series_size = self.dft.get_buffer("embeddings.series.mean").numel() if config.series_dim else 0
         self.classifier = nn.Linear(pooled_size(config) + series_size, config.num_labels)
         self.post_init()
 

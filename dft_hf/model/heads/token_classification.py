@@ -79,7 +79,9 @@ class DFTForTokenClassification(DFTPreTrainedModel):
             fields = (token_dims, token_stretches, token_channels, token_durations, attention_mask)
             cells = self.embed_stretches(input_values, *fields, least=0 if labels is None else labels.shape[-1])
             inputs = dict(zip(("inputs_embeds", "attention_mask"), self.stretches(cells), strict=True))
-        output = self.dft(**inputs, **(kwargs | {"use_cache": False, "output_hidden_values": False, "return_dict": True}))
+        output = self.dft(
+            **inputs, **(kwargs | {"use_cache": False, "output_hidden_values": False, "return_dict": True})
+        )
         logits = self.classifier(self.dropout(output.last_hidden_state))
         return TokenClassifierOutput(
             loss=None if labels is None else token_loss(logits, labels, output.hidden_dims > 0, num_items_in_batch),
@@ -102,7 +104,9 @@ class DFTForTokenClassification(DFTPreTrainedModel):
         check_slots(token_dims.shape, "token_dims")
         dims = read_dims(token_dims, token_dims.shape, "token_dims", MAX_VALUES)
         keep, no_past = read_mask(attention_mask, dims.shape, 0), np.zeros(len(dims), np.int64)
-        tokens = read_signal_tokens(self.config, input_values, dims, keep, token_channels, None, token_durations, no_past)
+        tokens = read_signal_tokens(
+            self.config, input_values, dims, keep, token_channels, None, token_durations, no_past
+        )
         stretches = read_integers(token_stretches, dims.shape, "token_stretches")
         check_range(stretches, dims > 0, "token_stretches", "the limit", MAX_TOKENS)
         # A label must not depend on the time since the start, of the recording or of a pass over it.

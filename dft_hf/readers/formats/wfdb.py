@@ -15,8 +15,8 @@ from .wfdb_header import Header, Signal, read_header, segment_headers
 __all__ = ["read_wfdb", "read_wfdb_annotations", "segment_headers"]
 
 _BLOCK_SAMPLES = 1 << 19
-_BYTES_A_SAMPLE = {"8": 1, "80": 1, "16": 2, "61": 2, "160": 2, "24": 3, "32": 4, "212": Fraction(3, 2)}
-_BYTES_A_SAMPLE |= dict.fromkeys(("310", "311"), Fraction(4, 3))
+_BYTES_A_SAMPLE: dict[str, int | Fraction] = {"8": 1, "80": 1, "16": 2, "61": 2, "160": 2, "24": 3, "32": 4}
+_BYTES_A_SAMPLE |= {"212": Fraction(3, 2), "310": Fraction(4, 3), "311": Fraction(4, 3)}
 _FLAC_FORMATS = ("508", "516", "524")
 _PREFIXES = {"": 0, "k": 3, "c": -2, "m": -3, "u": -6, "µ": -6, "μ": -6, "n": -9}
 
@@ -124,7 +124,7 @@ def _read_segment(header: Header, frames: int, wanted: dict[str, Signal]) -> Ite
 
 def _decode(header: Header, indices: list[int], frames: int, start: int, stop: int) -> list[np.ndarray]:
     wfdb = require("wfdb", "wfdb")
-    fields = Signal(*map(list, zip(*header.signals, strict=True)))._asdict()
+    fields = {name: [getattr(signal, name) for signal in header.signals] for name in Signal._fields}
     chosen = [header.signals[index] for index in indices]
     try:
         # wfdb has no public way to read signal files without parsing their header itself.

@@ -54,14 +54,17 @@ def write_results(output: Path, results: Mapping[str, dict[str, Any]], card: Map
 
 def summarise(name: str, result: Mapping[str, Any]) -> list[str]:
     """Return the lines that tell a split's results."""
-    line = f"{name.capitalize()}: accuracy {result['accuracy']:.3f}, balanced accuracy {result['balanced_accuracy']:.3f}"
+    line = (
+        f"{name.capitalize()}: accuracy {result['accuracy']:.3f}, balanced accuracy {result['balanced_accuracy']:.3f}"
+    )
     if "auroc" in result:
         line += f", AUROC {result['auroc']:.3f}, AUPRC {result['auprc']:.3f}"
     if "stretches" not in result:
         return [f"{line}, on {result['recordings']:,} recordings."]
     width = max(map(len, ["class", *result["classes"]]))
+    line += f", macro F1 {result['macro_f1']:.3f}, kappa {_figure(result['kappa'])}"
     lines = [
-        f"{line}, macro F1 {result['macro_f1']:.3f}, kappa {_figure(result['kappa'])}, on {result['stretches']:,} labels.",
+        f"{line}, on {result['stretches']:,} labels.",
         f"  {'class':{width}}  precision     recall         F1      count",
     ]
     for label, row in zip(result["classes"], result["confusion"], strict=True):

@@ -138,7 +138,7 @@ def train_labeller(
     wanted = np.minimum(_RARE_FAVOUR * counts, counts.max()) + 1
     with torch.no_grad():
         bias = model.classifier.bias
-        bias += torch.from_numpy(np.log(wanted / wanted.sum() * drawn.sum() / drawn)).to(bias)
+        bias.add_(torch.from_numpy(np.log(wanted / wanted.sum() * drawn.sum() / drawn)).to(bias))
     trainer.save_model()
     return TrainedLabeller(extractor, model.eval(), metrics)
 

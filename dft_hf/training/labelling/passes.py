@@ -34,7 +34,10 @@ def cut_pass(
     if extractor.around_events:
         # The events on either side only end the intervals next to them.
         longest = LONGEST_INTERVAL * (extractor.stretch_seconds or math.inf)
-        some, margin = some.clip(times[first] - longest, times[last - 1] + longest), np.max(extractor.window_seconds) / 2
+        some, margin = (
+            some.clip(times[first] - longest, times[last - 1] + longest),
+            np.max(extractor.window_seconds) / 2,
+        )
     channels, boundaries = {}, {}
     for name, values in recording.channels.items():
         rate = recording.rates[name]

@@ -82,7 +82,10 @@ class Targets:
 
     def __init__(self, recording: Recording, extractor: DFTFeatureExtractor, names: Sequence[str]) -> None:
         self.recording, self.on_epochs = recording, True
-        ids, annotations = {name: index for index, name in enumerate(names)}, labelled(recording, extractor.around_events)
+        ids, annotations = (
+            {name: index for index, name in enumerate(names)},
+            labelled(recording, extractor.around_events),
+        )
         if extractor.around_events:
             self.times = event_times(recording.annotations)
             at = {one.start: ids[one.label] for one in reversed(annotations)}
@@ -91,7 +94,9 @@ class Targets:
         covers = {index: _cover(one for one in annotations if one.label == name) for name, index in ids.items()}
         self._covers = sorted(covers.items(), key=lambda item: item[1][1][-1])
         seconds = float(extractor.stretch_seconds or recording.duration)
-        self.on_epochs = bool(annotations) and not any(step % max(round(seconds * 1000), 1) for step in _milliseconds(recording))
+        self.on_epochs = bool(annotations) and not any(
+            step % max(round(seconds * 1000), 1) for step in _milliseconds(recording)
+        )
         self.times = even_boundaries(recording.duration, seconds, annotations[-1].start if self.on_epochs else 0.0)
         self.ids = self.between(self.times)
 

@@ -73,7 +73,8 @@ class SeriesFeatures(nn.Module):
     def fit(self, tokens: SignalTokens) -> None:
         """Take filters and thresholds from a sample of the training data."""
         series = read_views(self.config, tokens, self.dim).series
-        for bank in self.banks.children():
+        for bank in self.banks:
+            assert isinstance(bank, FilterBank)
             bank.fit(series)
         self.in_time.fit(_with_differences(series))
         self.in_frequency.fit(_amplitudes(series))
@@ -90,9 +91,9 @@ class SeriesFeatures(nn.Module):
         deviation = torch.linalg.vector_norm(features, dim=0) / len(features) ** 0.5 / scale
         # The floor keeps a feature that hardly varies here from swamping the rest where it does.
         floored = torch.cat([part + 0.01 * part.mean() + 1e-4 for part in deviation.split(self.families)])
-        self.mean += (mean / scale).to(self.mean)
+        self.mean.add_((mean / scale).to(self.mean))
         change = len(scale) ** -0.5 / floored / scale
-        self.scale *= change.to(self.scale)
+        self.scale.mul_(change.to(self.scale))
         features *= change
 
     def _describe(self, series: Tensor, log_seconds: Tensor) -> Tensor:

@@ -77,7 +77,7 @@ def full_titles(heading: list[list[str]], above: list[str]) -> list[str]:
     for row in ([as_title(cell) for cell in above], *others):
         filled = [title for title in titles if title]
         if len(set(filled)) < len(filled) and len(row) == len(titles) and not any(map(is_number, row)):
-            groups: list[str] = list(accumulate(row, lambda left, cell: cell or left))
+            groups = list(accumulate(row, lambda left, cell: cell or left, initial=""))[1:]
             pairs = [
                 (title, group) if row in others else (group, title) for title, group in zip(titles, groups, strict=True)
             ]
