@@ -1,6 +1,7 @@
 """Fits the columns of a classifier's head that read the series features."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import chain
 from typing import Any, NamedTuple
 
@@ -77,7 +78,10 @@ def _copies(
     examples: Examples, rows: np.ndarray, augmentation: Augmentation | None, copies: int, seed: int
 ) -> Iterator[dict[str, Any]]:
     rng = np.random.default_rng([seed, 2])
+    changes = [] if augmentation is None else [augmentation] * (copies - 1)
+    if changes and changes[0].lower_rate:
+        # So few copies would leave the low rates too rare by chance alone.
+        changes[0] = replace(changes[0], lower_rate=1)
     for row in rows.tolist():
         yield examples[row]
-        if augmentation is not None:
-            yield from (examples.example(augmentation(examples.recordings[row], rng), row) for _ in range(copies - 1))
+        yield from (examples.example(change(examples.recordings[row], rng), row) for change in changes)
