@@ -108,7 +108,9 @@ def _needed(season: int, suggested: Collection[int], count: int) -> float:
     if season in suggested:
         return _SUGGESTED
     # Among many seasons one fits by chance, and more easily the fewer times that it has to repeat.
-    return (_CUSTOMARY if season in _CUSTOMARY_SEASONS else _OTHER + math.log(season)) + 12 * season / count - 1
+    # A long series would show any season that matters plainly.
+    customary = _CUSTOMARY + max(math.log(count / 120), 0)
+    return (customary if season in _CUSTOMARY_SEASONS else _OTHER + math.log(season)) + 12 * season / count - 1
 
 
 def _best_season(surprises: np.ndarray, suggested: Collection[int], least: int, multiple_of: int) -> int | None:
