@@ -81,7 +81,8 @@ class DFTConfig(CarriesCode, PreTrainedConfig):
         num_channels: How many channels `token_channels` may name.
         nominal_input_dim: The size to which a token's values are projected before they are embedded.
         num_filters: How many random filters describe a window. With 0 its embedding is linear in its values.
-        feature_dropout: The share of a window's features that each training sample goes without.
+        feature_dropout: The share of a window's features that each training sample goes without. With
+            `relative_stretches`, also the share of the samples that go without their timings.
         observation_features: Also embed what irregular observations tell, such as their extremes and their number.
         window_seconds: The extractor's window lengths, if each is to have embedding weights of its own.
         smooth_below: A rate for each channel. A window at a lower rate is lifted to a smooth curve, not to steps.

@@ -67,6 +67,9 @@ class StretchEmbedding(nn.Module):
             content = means[..., :-2]
             differences = (content - self._usual(content, held)) * held
             timings = self._timings(means[..., -2:-1].detach(), held)
+        if self.training and self.config.relative_stretches:
+            # An exception would otherwise be told by its rhythm alone, and a run of quick normal beats pass for one.
+            timings = timings * (torch.rand(len(cells), 1, 1, 1, device=cells.device) >= self.config.feature_dropout)
         present, scale = held.any(2), self.config.num_channels**-0.5
         x = self.unusual(torch.cat([differences, differences.abs()], -1).flatten(2).to(kind) * scale)
         if self.own is not None:

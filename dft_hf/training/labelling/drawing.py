@@ -77,10 +77,10 @@ class DrawnPasses(torch.utils.data.Dataset):
         times, events = targets.times, self.extractor.around_events
         labels, usual = targets.ids[first:last], self.extractor.stretch_seconds or 0.0
         if events and self.augment:
-            # Another annotator, detector or rate puts an event a little to one side.
+            # Another annotator, detector or rate may put an event a little to one side.
             before = int(first > 0)
             times, first, last = times[first - before : last + 1], before, before + last - first
-            room = min(np.diff(times).min(initial=usual) / 3, 0.01 * usual)
+            room = min(np.diff(times).min(initial=usual) / 3, 0.01 * usual) * max(rng.uniform(-0.7, 1), 0)
             times = times + rng.uniform(-room, room, len(times))
         elif self.augment and not targets.on_epochs:
             times, first, last = times[first : last + 1] + rng.uniform(-0.4, 0.4) * usual, 0, last - first

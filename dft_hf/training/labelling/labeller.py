@@ -41,7 +41,7 @@ class Recipe(NamedTuple):
     laps: int
 
 
-_FOR_EVENTS, _FOR_INTERVALS = Recipe(32, 40, 16, 3), Recipe(64, 80, 2, 6)
+_FOR_EVENTS, _FOR_INTERVALS = Recipe(32, 40, 16, 7), Recipe(64, 80, 2, 6)
 _FEWEST_STEPS, _MOST_STEPS = 150, 1000
 # A class is called as if it were this many times as common as it is, but no commoner than the commonest.
 _RARE_FAVOUR = 2
@@ -187,7 +187,7 @@ def _config(
         # Events are compared sample by sample, where finer detail would only show how they were cut.
         "nominal_input_dim": 64 if extractor.around_events else min(samples * math.ceil(24 / samples), 256),
         "num_filters": 0 if extractor.around_events else 16,
-        "feature_dropout": 0.5,
+        "feature_dropout": 0.3 if extractor.around_events else 0.5,
         "time_scale": extractor.stretch_seconds,
         "position_embedding_type": "sinusoidal",
         "stretch_context": recipe.context,
@@ -232,8 +232,9 @@ def _first_passes(passes: DrawnPasses) -> list[dict[str, Any]]:
 
 
 def _some_tokens(example: Example, seed: int) -> Example:
-    keep = np.random.default_rng(seed).permutation(len(example["token_dims"])) < _FIT_TOKENS
-    return keep_tokens(example, keep) or example
+    tokens = {name: field for name, field in example.items() if name != "labels"}
+    keep = np.random.default_rng(seed).permutation(len(tokens["token_dims"])) < _FIT_TOKENS
+    return keep_tokens(tokens, keep) or tokens
 
 
 def _are_exceptions(targets: Sequence[Targets], commonest: int, context: int) -> bool:

@@ -11,7 +11,7 @@ from dft_hf.training.labelling.scores import score_confusion, score_labeller
 from dft_hf.training.labelling.targets import Targets, has_points, pick_stretch_seconds, relabel
 from tests.test_docs import run_page
 
-from .made_up import stages
+from .made_up import beats, stages
 
 
 def annotated(*annotations, seconds=1000):
@@ -24,6 +24,15 @@ def test_defaults_tell_stages_apart_that_differ_only_in_the_stage_before(tmp_pat
     scores = score_labeller(extractor, model, [stages(8), stages(9)])
     assert (extractor.stretch_seconds, scores["classes"], scores["stretches"]) == (4, list("ABXY"), 200)
     assert min(scores["recall"].values()) >= 0.95
+
+
+@pytest.mark.parametrize("make", [stages, beats])
+def test_a_recording_of_many_channels_trains(make, tmp_path):
+    one = make(0)
+    ((values,), (rate,)), names = (one.channels.values(), one.rates.values()), list("abcde")
+    many = Recording(dict.fromkeys(names, values), dict.fromkeys(names, rate), annotations=one.annotations)
+    extractor, model, _ = train_labeller([many], tmp_path, steps=1)
+    assert score_labeller(extractor, model, [many])["stretches"] == len(one.annotations)
 
 
 @pytest.mark.parametrize(
