@@ -63,8 +63,9 @@ def describe(recording):
 def boost(train, test, seed):
     features, ids = np.concatenate(list(map(describe, train))), np.concatenate([beats_of(one)[2] for one in train])
     start = time.process_time()
-    # Like the labeller, it counts the rare classes twice.
-    peer = HistGradientBoostingClassifier(class_weight={0: 1, 1: 2, 2: 2}, random_state=seed)
+    # Like the labeller, it counts the rare classes twice, and has the settings that did best on halves of DS1.
+    settings = {"l2_regularization": 10, "max_features": 0.1, "max_depth": 3, "max_bins": 64, "max_iter": 150}
+    peer = HistGradientBoostingClassifier(class_weight={0: 1, 1: 2, 2: 2}, random_state=seed, **settings)
     peer.fit(features[ids >= 0], ids[ids >= 0])
     seconds = time.process_time() - start
     return peer.predict(np.concatenate(list(map(describe, test)))), seconds
