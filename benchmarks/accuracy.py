@@ -9,6 +9,7 @@ y_test. Each finished run is a line of OUTPUT/results.jsonl, and a second call c
 import argparse
 import json
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -23,9 +24,11 @@ from dft_hf.training import predict_logits, train_classifier
 class Ours:
     """What `dft-hf train` does by default. Every series goes in at its own rate and length."""
 
-    def __init__(self, train: Split, seed: int) -> None:
+    def __init__(self, train: Split, seed: int, steps: int | None = None) -> None:
         quiet = {"save_strategy": "no", "logging_strategy": "no", "disable_tqdm": True}
-        self.trained = train_classifier(train.recordings(), train.labels, seed=seed, training_arguments=quiet)
+        self.trained = train_classifier(
+            train.recordings(), train.labels, seed=seed, steps=steps, training_arguments=quiet
+        )
 
     def __call__(self, test: Split) -> list[str]:
         extractor, model, _ = self.trained
@@ -44,6 +47,7 @@ MODELS = {
     "MiniRocket": fit_minirocket,
     "MultiRocket-Hydra": fit_multirocket_hydra,
     "PatchTST": fit_patchtst,
+    "closed form": partial(Ours, steps=0),
 }
 
 

@@ -46,7 +46,7 @@ def report(results: Sequence[dict], models: Sequence[str], folder: Path) -> None
 
     print_header("our expected calibration error", "pooled", "mean of the sets")
     for row, names in (GROUPS | others).items():
-        if bins := [np.array(x["bins"]) for x in results if x["set"] in names and "bins" in x]:
+        if bins := [np.array(x["bins"]) for x in results if x["set"] in names and x["model"] == "ours"]:
             print_row(row, f"{calibration_error(sum(bins)):.3f}", f"{np.mean(list(map(calibration_error, bins))):.3f}")
     plot(scores, models).savefig(folder / "accuracy.svg", metadata={"Date": None})
 
@@ -64,7 +64,7 @@ def plot(scores: Scores, models: Sequence[str]) -> Figure:
         return [np.mean(list(scores[row][model].values()) or np.nan) for row in rows]
 
     for index, model in enumerate(models):
-        style = {"marker": "os^v"[index], "color": f"C{index}", "fillstyle": "none", "label": model}
+        style = {"marker": "os^vx"[index], "color": f"C{index}", "fillstyle": "none", "label": model}
         if scores["smartwatch, 50 Hz"][model]:
             by_rate.plot(TEST_RATES, means([f"smartwatch, {rate} Hz" for rate in TEST_RATES], model), **style)
         if model != "ours":

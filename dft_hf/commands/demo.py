@@ -22,14 +22,14 @@ def add_parser(subparsers: argparse._SubParsersAction) -> None:
     )
     parser.add_argument("--output", type=Path, default=Path("runs/demo"), metavar="DIR", help="default: %(default)s")
     parser.add_argument("--overwrite", action="store_true", help="replace the model that DIR holds")
-    parser.add_argument("--steps", type=int, metavar="N", help="also train the layers, for N steps")
+    parser.add_argument("--steps", type=int, default=0, metavar="N", help="also train the layers, for N steps")
     parser.add_argument("--seed", type=int, default=0, metavar="N", help="default: %(default)s")
 
 
 def run(args: argparse.Namespace) -> None:
     output: Path = args.output
-    if args.steps is not None and args.steps < 1:
-        raise ValueError(f"--steps must be at least 1, but is {args.steps}.")
+    if args.steps < 0:
+        raise ValueError(f"--steps must be at least 0, but is {args.steps}.")
     if output.exists() and any(output.iterdir()) and not args.overwrite:
         raise ValueError(f"{output} is not empty. Pass --overwrite, or another --output.")
     require("matplotlib.figure", "demo")

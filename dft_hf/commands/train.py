@@ -9,7 +9,7 @@ from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
-from .output.console import plain_warnings, positive, say
+from .output.console import plain_warnings, positive, say, whole_number
 from .reader_flags import add_reader_flags, reader_options
 
 _DESCRIPTION = """Train a classifier on recordings at their own rates. DATA is one of:
@@ -56,7 +56,7 @@ def add_parser(subparsers: argparse._SubParsersAction) -> None:
     )
     add("--skip-unreadable", action="store_true", help="train without the files that cannot be read")
     add = parser.add_argument_group("training", "By default these follow from the data.").add_argument
-    add("--steps", type=positive(int), metavar="N", help="steps to train the layers; a small set of clips needs none")
+    add("--steps", type=whole_number, metavar="N", help="steps to train the layers; clips can do with 0, in seconds")
     add(
         "--segment-seconds", type=positive(float), metavar="S", help="the length of a segment, or of a labelled stretch"
     )

@@ -85,7 +85,7 @@ def train_classifier(
         validation: Recordings and labels to score at each checkpoint and at the end. They choose nothing.
         class_names: The classes in the order of their ids; by default sorted.
         resume: Carry on from the last checkpoint in `output_dir`, if there is one. Pass the same data and settings.
-        steps: Train the layers for this many steps. By default the data decides, and a small set gets none.
+        steps: Train the layers for this many steps, or 0 for none. By default the data decides.
         window_seconds: By default they follow from the data.
         augmentation: By default it follows from the data. False trains on the recordings as they are.
         config, training_arguments: Fields of `DFTConfig` and of `TrainingArguments` to override.
@@ -97,8 +97,8 @@ def train_classifier(
         raise ValueError("A model to train further needs its extractor, and takes no config.")
     if extractor is not None and window_seconds is not None:
         raise ValueError("Give either an extractor or window_seconds.")
-    if steps is not None and steps < 1:
-        raise ValueError(f"steps must be at least 1, but is {steps}.")
+    if steps is not None and steps < 0:
+        raise ValueError(f"steps must be at least 1, or 0 for the closed form alone, but is {steps}.")
     steps = (training_arguments or {}).get("max_steps", steps)
     if model is not None:
         class_names = [model.config.id2label[index] for index in range(model.config.num_labels)]
@@ -112,10 +112,8 @@ def train_classifier(
     extractor = extractor or pick_extractor(recordings, window_seconds)
     examples, held_out = Examples(extractor, recordings, ids), None
     if has_observations(recordings):
-        examples, steps = (
-            CachedExamples(extractor, recordings, ids),
-            irregular_steps(len(ids)) if steps is None else steps,
-        )
+        examples = CachedExamples(extractor, recordings, ids)
+        steps = irregular_steps(len(ids)) if steps is None else steps
         training_arguments = IRREGULAR_ARGUMENTS | dict(training_arguments or {})
         if isinstance(augmentation, Augmentation):
             augmentation = TokenDropping(drop_tokens=augmentation.drop_tokens)
@@ -127,7 +125,7 @@ def train_classifier(
     with tempfile.TemporaryDirectory() if output_dir is None else nullcontext(output_dir) as folder:
 
         def make_trainer(network: DFTForSequenceClassification, data: Examples) -> Trainer:
-            length = pick_steps(len(ids)) if steps is None else steps
+            length = steps or pick_steps(len(ids))
             arguments = _arguments(folder, length, seed, held_out is not None, training_arguments)
             count = arguments.max_steps * arguments.train_batch_size * arguments.gradient_accumulation_steps
             return Trainer(
@@ -155,12 +153,13 @@ def train_classifier(
             seen = [*model.config.series_seconds, *pick_series(extractor, recordings, len(ids))["series_seconds"]]
             model.config.series_seconds = [min(seen), max(seen)]
         if left_out is None:
+            if steps == 0:
+                raise ValueError("steps must be at least 1 here: only a new model of sampled series has a closed form.")
             metrics = train(model, examples)
         else:
             loss = float(torch.nn.functional.cross_entropy(left_out.logits, left_out.labels))
             metrics = {"leave_one_out_accuracy": left_out.accuracy, "train_loss": loss, "train_steps": 0}
-            values = sum(len(x) for recording in recordings for x in recording.channels.values())
-            if steps is not None or training_helps(len(ids), values, left_out.accuracy):
+            if training_helps(recordings, left_out.accuracy) if steps is None else steps:
                 metrics |= _add_trained_layers(model, examples, left_out, train)
             metrics["train_runtime"] = round(time.perf_counter() - began, 4)
         logger.info(describe_fit(metrics))

@@ -87,9 +87,12 @@ def pick_rows(recordings: int, augmentation: Augmentation | None) -> tuple[int, 
     return min(recordings, _MOST_ROWS // copies), copies
 
 
-def training_helps(recordings: int, values: int, leave_one_out_accuracy: float) -> bool:
+def training_helps(recordings: Sequence[Recording], leave_one_out_accuracy: float) -> bool:
     """Whether the layers have enough to learn from, and the closed form leaves them something to gain."""
-    return (recordings >= 1000 or (recordings >= 100 and values >= 10**6)) and leave_one_out_accuracy < 0.99
+    values = sum(len(x) for recording in recordings for x in recording.channels.values())
+    enough = len(recordings) >= 1000 or (len(recordings) >= 100 and values >= 10**6)
+    # Series with a rate are often cut from a few long ones, and a neighbour then gives away the one that is left out.
+    return enough and (leave_one_out_accuracy < 0.99 or _timed(recordings))
 
 
 def pick_augmentation(recordings: Sequence[Recording]) -> Augmentation:

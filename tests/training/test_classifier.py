@@ -69,7 +69,8 @@ def test_constant_recordings_give_finite_logits():
 @pytest.mark.parametrize(
     ("labels", "settings", "message"),
     [
-        ("abab", {"steps": 0}, "steps must be at least 1"),
+        ("abab", {"steps": -1}, "steps must be at least 1"),
+        ("abab", {"steps": 0, "config": {"series_dim": None}}, "steps must be at least 1"),
         ("aaaa", {}, "at least two classes"),
         ("aba", {}, "4 recordings and 3 labels"),
         ("abab", {"validation": (noise(9, count=1), ["c"])}, "Sample 0 of the validation set has the label 'c'"),

@@ -30,6 +30,12 @@ def positive(kind: type) -> Callable[[str], Any]:
     return parse
 
 
+def whole_number(text: str) -> int:
+    if not text.isdecimal():
+        raise argparse.ArgumentTypeError(f"{text!r} is not 0 or a positive whole number")
+    return int(text)
+
+
 @contextmanager
 def plain_warnings(command: str) -> Iterator[None]:
     """Show each warning of this package once, such as one on a unit, without the line of code that raised it."""

@@ -9,6 +9,7 @@ import torch
 from transformers import TrainerCallback
 
 from dft_hf import DFTForSequenceClassification
+from dft_hf.readers import Recording
 from dft_hf.training import classifier, predict_logits, train_classifier
 from dft_hf.training.defaults import training_helps
 
@@ -61,11 +62,16 @@ def test_given_steps_are_trained_and_keep_what_the_closed_form_found(settings, c
 
 
 def test_the_layers_train_unasked_only_on_much_data_that_the_closed_form_does_not_master(monkeypatch):
-    cases = [(2000, 10**5, 0.9), (300, 10**7, 0.9), (2000, 10**5, 0.999), (300, 10**5, 0.9), (20, 10**7, 0.9)]
-    assert [training_helps(*case) for case in cases] == [True, True, False, False, False]
+    def helps(count, length, accuracy, rate=1):
+        return training_helps([Recording({"x": np.zeros(length)}, {"x": rate})] * count, accuracy)
+
+    cases = [(2000, 50, 0.9), (300, 30000, 0.9), (2000, 50, 0.999), (300, 300, 0.9), (20, 10**6, 0.9)]
+    assert [helps(*case) for case in cases] == [True, True, False, False, False]
+    assert [helps(2000, 50, 0.999, rate=50), helps(300, 300, 0.9, rate=50)] == [True, False]
     monkeypatch.setattr(classifier, "training_helps", lambda *_: True)
     monkeypatch.setattr(classifier, "pick_steps", lambda _: 2)
     assert train_classifier(*sines([30] * 4), config=SMALL).metrics["train_steps"] == 2
+    assert train_classifier(*sines([30] * 4), config=SMALL, steps=0).metrics["train_steps"] == 0
 
 
 def test_the_result_can_be_trained_further(trained):
