@@ -3,8 +3,9 @@
 import torch
 from torch import Tensor
 
-# Where few recordings are held out, the factors of two models stay near this, within about that spread.
-_USUAL_FACTOR, _FACTOR_SPREAD = 0.7, 0.4
+# Where few recordings are held out, the factors of two models stay near these, within about those spreads.
+# The second has trained with smoothed labels, and is less sure than it should be.
+_USUAL_FACTORS, _FACTOR_SPREADS = (0.6, 1.2), (0.4, 1.2)
 
 
 def best_factor(scores: Tensor, labels: Tensor) -> float:
@@ -17,7 +18,8 @@ def best_factors(first: Tensor, second: Tensor, labels: Tensor) -> tuple[float, 
     """Return the factors of two models' [recordings, classes] logits that make their sum predict the labels best."""
     pairs = torch.cartesian_prod(torch.linspace(0, 1.5, 16), torch.linspace(0, 3, 31))
     losses = torch.stack([_log_loss(a * first + b * second, labels) for a, b in pairs])
-    a, b = pairs[(losses + ((pairs - _USUAL_FACTOR) / _FACTOR_SPREAD).square().sum(1) / 2).argmin()].tolist()
+    surprise = ((pairs - torch.tensor(_USUAL_FACTORS)) / torch.tensor(_FACTOR_SPREADS)).square().sum(1) / 2
+    a, b = pairs[(losses + surprise).argmin()].tolist()
     return a, b
 
 
