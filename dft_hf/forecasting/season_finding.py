@@ -56,9 +56,16 @@ def _surprises(values: np.ndarray) -> np.ndarray | None:
     rest = _detrended(values / size)
     if rest.std() < 1e-6:
         return None
-    rest = _detrended(rest[1:] - max(rest[1:] @ rest[:-1] / (rest @ rest), 0) * rest[:-1])
-    rest = _whitened(rest.clip(-5 * rest.std(), 5 * rest.std()))
+    rest = _curbed(rest)
+    rest = _whitened(_curbed(_detrended(rest[1:] - max(rest[1:] @ rest[:-1] / (rest @ rest), 0) * rest[:-1])))
     return (rest - rest.mean()) / rest.std()
+
+
+def _curbed(values: np.ndarray) -> np.ndarray:
+    """Limit the values by a quantile of their sizes, since one outlier can make up most of a deviation."""
+    sizes = np.sort(np.abs(values))
+    limit = max(2.5 * sizes[9 * len(sizes) // 10], 0.02 * sizes[-1])
+    return values if limit >= sizes[-1] else _detrended(values.clip(-limit, limit))
 
 
 def _whitened(values: np.ndarray) -> np.ndarray:

@@ -24,6 +24,15 @@ def test_a_noisy_season_on_a_trend_with_gaps_is_found(season, length):
     assert find_seasons(values) == [season]
 
 
+@pytest.mark.parametrize("size", [20, -300])
+def test_one_outlier_does_not_hide_a_season(size):
+    assert find_seasons(wave(96, 12, 0.1) + size * (np.arange(96) == 93)) == [12]
+
+
+def test_rare_spikes_that_repeat_are_a_season():
+    assert find_seasons(wave(300, 1, 0.02) + (np.arange(300) % 30 == 7))[-1] == 30
+
+
 def test_a_week_of_days_gives_both():
     assert find_seasons(wave(1500, 24, 0.1) * (np.arange(1500) // 24 % 7 < 6)) == [24, 168]
 
