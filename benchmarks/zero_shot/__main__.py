@@ -4,6 +4,7 @@ Settings are chosen with --validation, which leaves out M1, Tourism and ETTh1's 
 """
 
 import argparse
+import logging
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -95,6 +96,7 @@ def main() -> None:
     parser.add_argument("--ablations", nargs="+", type=Path, default=[], metavar="DIR", help="runs of the recipe")
     args = parser.parse_args()
     torch.set_num_threads(1)
+    logging.disable(logging.WARNING)
     model, short = load_forecaster(args.model), tasks.competitions(args.validation)
     monthly = next(task for task in short if task.name == "M3 monthly")
     channels = tasks.etth1_channels(args.ett) if args.ett else None

@@ -1,5 +1,6 @@
 """The packaged checkpoint is one like any other."""
 
+import re
 import sys
 
 import numpy as np
@@ -26,6 +27,12 @@ def test_it_is_small_data_with_a_card():
     assert files.keys() == {"README.md", "config.json", "model.safetensors", "preprocessor_config.json"}
     assert sum(files.values()) < 5e6
     assert ModelCard.load(pretrained_path() / "README.md").data.pipeline_tag == "time-series-forecasting"
+
+
+def test_the_examples_of_its_card_continue_the_season(capsys):
+    for code in re.findall(r"```python\n(.*?)```", (pretrained_path() / "README.md").read_text(), re.DOTALL):
+        exec(code, {})
+        assert np.fromstring(capsys.readouterr().out.strip("[]\n"), sep=" ").argsort().tolist() == [3, 2, 0, 1]
 
 
 def test_its_body_loads_whole():
