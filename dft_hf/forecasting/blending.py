@@ -10,12 +10,11 @@ from .calendars import hold_coarse_values
 from .limits import LATER_SEASONS, LEVELS
 from .questions import Question, answer, ask
 from .series import Series
-from .views import View, forecast_views
+from .views import HORIZONS_A_TRIAL, View, forecast_views
 
 # A view's weight falls with these powers of its band's width and of its loss in back-tests.
 _SURE, _SURE_BESIDE_TRIALS, _RIGHT = 4, 1, 4
-# A past earns a back-test for each this many horizons that it holds. A shorter one would mislead.
-_HORIZONS_A_TRIAL, _TRIALS = 8, 2
+_TRIALS = 2
 
 
 class Stretch(NamedTuple):
@@ -52,7 +51,7 @@ def blend_forecasts(model: Any, stretches: Sequence[Stretch], step: int) -> list
 
     def questions() -> Iterator[tuple[tuple[int, int, int], Question | None]]:
         for index, (series, first, end, views) in enumerate(stretches):
-            trials = min(known_span(series.values) // (_HORIZONS_A_TRIAL * (end - first)), _TRIALS) * (len(views) > 1)
+            trials = min(known_span(series.values) // (HORIZONS_A_TRIAL * (end - first)), _TRIALS) * (len(views) > 1)
             for number, view in enumerate(views):
                 for back in range(trials + 1):
                     shift = back * (end - first)

@@ -8,6 +8,8 @@ from .limits import AHEAD_SEASONS, GAP_SEASONS, PAST_SEASONS
 from .season_finding import find_seasons, shows_pattern
 from .series import Series
 
+# A past earns a back-test for each this many horizons that it holds. A shorter one would mislead.
+HORIZONS_A_TRIAL = 8
 _MONTH = 31
 
 
@@ -37,10 +39,13 @@ def forecast_views(series: Series, past: int, horizon: int, given: int | None, s
     views = [_fitted(season, horizon, AHEAD_SEASONS) for season in seasons]
     if views and past >= 24 * views[0].dim:
         views.append(View(2 * views[0].dim, seasons[0]))
-    # Short tokens follow the latest turn, and longer ones see further back.
+    # Short tokens follow the latest turn, and longer ones see further back. Beside a season that the past shows several
+    # times, they help only where a back-test can weigh them.
     plain = _fitted(1, horizon, AHEAD_SEASONS // 2).dim
-    views.append(View(plain))
-    if not seasons or seasons[0] > 2 * horizon:
+    unseasonal = not seasons or seasons[0] > 2 * horizon
+    if unseasonal or not 3 * seasons[0] <= past < HORIZONS_A_TRIAL * horizon:
+        views.append(View(plain))
+    if unseasonal:
         views += [View(plain * times) for times in (3, 9) if past >= PAST_SEASONS * plain * times // 3]
     if step > 1:
         views = [_in_whole_steps(view, step) for view in views]
