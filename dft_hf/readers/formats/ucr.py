@@ -44,6 +44,8 @@ def read_ucr(table: Table, options: ReadOptions) -> LabeledRecordings:
             raise ReadError(f"Line {line} has {cells[faulty.argmax()][:40]!r}, which is not a number.")
         # The archive pads shorter series with NaN.
         values = values[: np.flatnonzero(~np.isnan(values)).max(initial=-1) + 1]
+        if not len(values):
+            raise ReadError(f"Line {line} has {label[:40]!r} and no values. Each line must hold a class and a series.")
         recordings.append(Recording({name: values}, {name: float(options.rate or 1)}, notes=list(table.notes)))
         # Its older files spell class 1 as 1.0000000e+00.
         spelled = readings(label) if re.search(r"[.,]\d", label) else []

@@ -1,6 +1,7 @@
 """Long tables, in which one column says what each row's value is a value of."""
 
-from collections.abc import Iterator
+import unicodedata
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,14 @@ from ..timing.timeline import Locate, Timeline
 from ..timing.times import Times
 from . import names
 from .sheet import Column, Sheet, listed
+
+
+def _alike(variables: Sequence[str]) -> list[str]:
+    """Note the names that may be spellings of one. They are not merged, since `Pa` and `PA` may well differ."""
+    spellings: dict[str, list[str]] = {}
+    for name in variables:
+        spellings.setdefault(unicodedata.normalize("NFKC", name).casefold().rstrip(". "), []).append(name)
+    return [f"{listed(alike)} look alike, but are separate channels." for alike in spellings.values() if len(alike) > 1]
 
 
 class LongTable:
@@ -26,7 +35,7 @@ class LongTable:
         self.sheet, self.options = sheet, options
         self.codes, cells = variable.groups()
         self.count = len(cells)
-        self.notes = [f"Each value of {variable.name!r} is a channel."]
+        self.notes = [f"Each value of {variable.name!r} is a channel.", *_alike(cells)]
         if plain := next((column for column in signals if names.is_value(column.name)), None):
             others = [column.name for column in signals if column is not plain]
             self.notes += [f"Left out column {name!r}, since {plain.name!r} holds the values." for name in others]

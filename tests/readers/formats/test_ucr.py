@@ -35,3 +35,10 @@ def test_file_of_another_name_is_known_by_its_shape_unless_it_is_given_a_rate(wr
 def test_faulty_cell_is_refused_with_its_line(write):
     with pytest.raises(ReadError, match="Line 4 has 'x'"):
         read_all(write(LINES + "1\t2\tx\t3\n", "A_TRAIN.tsv"))
+
+
+def test_a_title_is_not_taken_for_an_empty_series(tmp_path):
+    path = tmp_path / "Sales_TRAIN.tsv"
+    path.write_text("Report" + "\t" * 4 + "\n1\t5\t6\t7\t8\n2\t8\t7\t6\t5\n")
+    with pytest.raises(ReadError, match="Line 1 has 'Report' and no values"):
+        read_all(path)

@@ -48,6 +48,15 @@ def test_long_table_in_any_words_and_order_gives_observations(write, header, spe
     assert_observed(read_all(write(text)).recordings, frame, dated="Zeitpunkt" in header)
 
 
+@pytest.mark.parametrize("spelling", ["hr", "HR.", "ＨＲ"])
+def test_two_spellings_of_a_variable_stay_apart_with_a_note(spelling):
+    frame = chart([11])
+    frame.loc[frame["variable"].eq("HR").idxmax(), "variable"] = spelling
+    recording = read(frame, time_unit="min")
+    assert len(recording.channels[spelling]) == 1
+    assert any("look alike" in note and spelling in note for note in recording.notes)
+
+
 def test_long_table_needs_no_order_at_all():
     frame = chart().drop_duplicates(["id", "time", "variable"]).sample(frac=1, random_state=0)
     assert_observed(read_all(frame, time_unit="min").recordings, frame)
