@@ -14,10 +14,11 @@ def first_example(page):
     return re.search(r"```python\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL)[1]
 
 
-def test_the_readme_example_gives_the_widths_that_it_states():
-    names = {}
-    exec(first_example("README.md"), names)
-    assert names["output"].hidden_dims.tolist() == [[64] * 10 + [16] * 10, [64] * 4 + [0] * 16]
+def test_the_readme_example_prints_two_more_years(monkeypatch, capsys):
+    monkeypatch.chdir(ROOT)
+    exec(first_example("README.md"), {})
+    dates = re.findall(r"\d{4}-\d\d", capsys.readouterr().out)
+    assert dates == [f"{year}-{month:02}" for year in (1961, 1962) for month in range(1, 13)]
 
 
 def test_the_model_example_runs():
