@@ -95,6 +95,12 @@ def test_gaps_and_constants_reach_no_gradient_and_every_weight_gets_one(model):
     assert [name for name, weight in model.named_parameters() if not weight.grad.isfinite().all()] == []
 
 
+def test_zero_padding_that_cuts_off_every_known_value_stays_finite():
+    model = DFTForPrediction(DFTConfig(**SETTINGS, resize_mode="zero")).double()
+    values = np.r_[np.full(97, np.nan), 1, 3, 2, np.full(100, np.nan)]
+    assert quantiles(model, season_example(values, np.array([100, 100]), np.array([0, 100]))).isfinite().all()
+
+
 def grid_of(one):
     config, batch = DFTConfig(**SETTINGS), batch_of(one)
     places = None, batch["token_starts"], None

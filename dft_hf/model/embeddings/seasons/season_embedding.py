@@ -90,7 +90,8 @@ def describe_seasons(grid: SeasonGrid, lags: Tensor, used: np.ndarray) -> tuple[
         grid.unit.log() + 1,
         (swing / grid.unit + 0.05).log(),
         (_weighted(grid.change.mean(2), paired) / grid.unit).asinh() * 2,
-        grid.share.sum(1, keepdim=True).log() - 2,
+        # Zero padding cuts a long season off, perhaps before its first known value.
+        grid.share.sum(1, keepdim=True).clamp(min=1e-6).log() - 2,
         _weighted(at_floor, grid.share) * 2,
         grid.centre[:, None].log1p(),
         lags[:, 1 : TOLD_LAGS + 1].flatten(1),
