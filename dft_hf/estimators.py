@@ -96,8 +96,8 @@ class DFTClassifier(ClassifierMixin, BaseEstimator):
         # A config's class names are text. These two let `from_pretrained` restore numbers, and the rate of arrays.
         saved = {"classes": classes.tolist() if classes.dtype.kind in "biuf" else names, "rate": self._plain_rate()}
         self.model_.config.task_specific_params = {"estimator": saved}
-        if isinstance(X, np.ndarray):
-            self.n_features_in_ = X.shape[1]
+        if isinstance(X, np.ndarray) or all(isinstance(row, list) and len(row) == len(X[0]) for row in X):
+            self.n_features_in_ = len(X[0])
         elif hasattr(self, "n_features_in_"):
             del self.n_features_in_
         return self
