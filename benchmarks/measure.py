@@ -9,7 +9,11 @@ from collections.abc import Callable, Sequence
 from torch.profiler import ProfilerActivity, profile
 
 Job = Callable[[], object]
-_KINDS = {"products": r"^aten::(add|b)?mm$", "attention": r"scaled_dot_product", "moves": r"^aten::(index_|cat$)"}
+_KINDS = {
+    "products": r"^aten::(add|b)?mm$|^mkldnn::_linear",
+    "attention": r"scaled_dot_product",
+    "moves": r"^aten::(index_|cat$)",
+}
 
 
 def median_seconds(jobs: Sequence[Job], rounds: int) -> list[float]:

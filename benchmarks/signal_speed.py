@@ -1,4 +1,4 @@
-"""The stages of a demo training step, and prediction beside MiniRocket: `python -m benchmarks.signal_speed`."""
+"""The stages of a training step, and the layers' prediction beside MiniRocket: `python -m benchmarks.signal_speed`."""
 
 import argparse
 from functools import partial
