@@ -52,9 +52,9 @@ def read_time_axis(frame: Any, sample: str) -> TimeAxis | None:
         stamps = stamps.astype("datetime64[us]") if stamps.dtype == object else stamps
     if stamps.hasnans:
         raise ValueError(f"Row {stamps.isna().argmax()} of {sample} has no time.")
-    order = np.argsort(stamps.values, kind="stable")
+    order = np.argsort(stamps.asi8, kind="stable")
     stamps = stamps[order]
-    seconds = (stamps.values - stamps.values[0]) / np.timedelta64(1, "s")
+    seconds = (stamps - stamps[0]).to_numpy() / np.timedelta64(1, "s")
     ticks, tick_seconds = _calendar_ticks(stamps, seconds)
     places = _places(ticks)
     if places is None:

@@ -116,6 +116,8 @@ def test_a_committed_card_is_complete_and_its_example_runs_on_a_tiny_stand_in(pa
     if rate := re.search(r"^rate = (.*)", code, re.MULTILINE):
         # As in the real checkpoint, the windows suit the rate, which may be one sample an hour.
         DFTFeatureExtractor(new_extractor().channels, 25 / float(rate[1])).save_pretrained(card.data.model_name)
+    elif seconds := re.search(r"to_timedelta\(\[0, (.*?)\]", code):
+        DFTFeatureExtractor(new_extractor().channels, 3 * float(seconds[1])).save_pretrained(card.data.model_name)
     exec(code, {})
     assert capsys.readouterr().out.strip()
 

@@ -18,9 +18,9 @@ _DATE_PARTS = {
     "quarter": "quarter",
     "month": "month",
     "day": "day",
-    "doy": "dayofyear",
+    "doy": "day_of_year",
     "hour": "hour",
-    "weekday": "dayofweek",
+    "weekday": "day_of_week",
 }
 
 
@@ -136,7 +136,9 @@ class ChannelChoice:
         part = _DATE_PARTS.get(names.part_of_date(column.name) or "")
         if times.dated and part:
             dates = pd.DatetimeIndex(times.take(self.first).in_one_zone().local().astype("M8[s]"))
-            if (getattr(dates, part) == own).all() or (part == "dayofweek" and not np.ptp((dates.dayofweek - own) % 7)):
+            if (getattr(dates, part) == own).all() or (
+                part == "day_of_week" and not np.ptp((dates.day_of_week - own) % 7)
+            ):
                 return True
         timely = names.mentions_time(column.name, column.unit) or names.part_of_date(column.name)
         return bool(timely and len(own) >= 5 and follows(own, seconds))

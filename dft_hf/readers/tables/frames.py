@@ -115,7 +115,7 @@ def _times(cells: pd.Series | pd.Index) -> Times:
             "Y": offsets.YearBegin(size, month=month),
             "W": offsets.Week(size, weekday=dates.min().weekday()),
         }
-        step = starts.get(periods.freq.name[0], periods.freq)
+        step = starts.get(periods.freq.rule_code[0], periods.freq)
     else:
         dates = pd.DatetimeIndex(cells)
         step = dates.freq

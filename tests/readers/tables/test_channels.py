@@ -82,7 +82,7 @@ def test_parts_of_the_date_beside_it_are_no_channels():
             "year": hours.year,
             "month": hours.month,
             "hour": hours.hour,
-            "DayOfWeek": hours.dayofweek + 1,
+            "DayOfWeek": hours.day_of_week + 1,
             "y": wave(100),
         }
     )
