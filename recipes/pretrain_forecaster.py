@@ -15,7 +15,7 @@ from transformers import Trainer, TrainingArguments, set_seed
 from transformers.trainer_utils import get_last_checkpoint
 
 from dft_hf import DFTConfig, DFTDataCollator, DFTFeatureExtractor, DFTForPrediction, pretrained_path
-from dft_hf.forecasting.limits import PAST_SEASONS
+from dft_hf.forecasting.limits import LEVELS, PAST_SEASONS
 from dft_hf.forecasting.made_up.examples import MadeUpExamples
 from dft_hf.training.model_card import write_model_card
 
@@ -70,7 +70,7 @@ def main(argv: list[str] | None = None) -> None:
         num_hidden_layers=0 if args.ablation == "no-layers" else 3,
         width_policy="nominal",
         nominal_input_dim=48,
-        quantiles=[level / 10 for level in range(1, 10)],
+        quantiles=list(LEVELS),
         initializer_range=0.04,
         # The fused kernel is slow to differentiate in bfloat16 on a CPU.
         attn_implementation="eager",

@@ -8,7 +8,7 @@ from torch.utils.data import Dataset
 
 from ...processing.recordings import Example
 from ...processing.seasons import season_example
-from ..limits import AHEAD_SEASONS, GAP_SEASONS, PAST_SEASONS
+from ..limits import AHEAD_SEASONS, GAP_SEASONS, LATER_SEASONS, PAST_SEASONS
 from .families import business, clockwork, counts, load, textbook
 from .parts import Dice
 
@@ -49,7 +49,7 @@ class MadeUpExamples(Dataset):
         gap = past > dim and dice.chance(0.25 if family is load else 0.1)
         ahead = min(ahead, GAP_SEASONS * dim) if gap else ahead
         dim = self.patch or dim
-        later = int(dice.between(0.3, 14) * dim) if gap else 0
+        later = int(dice.between(0.3, LATER_SEASONS) * dim) if gap else 0
         past = min(past, PAST_SEASONS * dim - later)
         before, asked = math.ceil(past / dim), math.ceil(ahead / dim)
         length = past + asked * dim + math.ceil(later / dim) * dim
