@@ -13,8 +13,8 @@ if TYPE_CHECKING:
     from . import ops as ops
     from . import pipelines as pipelines
     from .convert.conversion import convert as convert
-    from .convert.frozen.freezing import freeze as freeze
     from .convert.width_table import build_width_table as build_width_table
+    from .export.freezing import freeze as freeze
     from .forecasting.checkpoint import pretrained_path as pretrained_path
     from .forecasting.forecasts import forecast as forecast
     from .forecasting.gap_filling import fill_gaps as fill_gaps
@@ -48,7 +48,7 @@ _HOMES = {
     "convert": ".convert.conversion",
     "fill_gaps": ".forecasting.gap_filling",
     "forecast": ".forecasting.forecasts",
-    "freeze": ".convert.frozen.freezing",
+    "freeze": ".export.freezing",
     "pretrained_path": ".forecasting.checkpoint",
 }
 _REGISTRARS = (".hub.registration", ".forecasting.pipeline")

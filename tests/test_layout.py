@@ -16,7 +16,7 @@ FILES = [path.relative_to(PACKAGE) for path in sorted(PACKAGE.rglob("*.py"))]
 # A file may import from its own entry and from those after it.
 ORDER = [
     *("__init__.py", "cli.py", "commands", "estimators", "forecasting", "training", "pipelines.py", "hub", "convert"),
-    *("readers", "processing", "model", "ops", "pretrained", "lazy_imports.py"),
+    *("export", "readers", "processing", "model", "ops", "pretrained", "lazy_imports.py"),
 ]
 MODEL_ORDER = ["heads", "embeddings", "blocks", "engine"]
 

@@ -16,7 +16,7 @@ from scipy.ndimage import median_filter, uniform_filter1d
 from scipy.signal import resample_poly
 from sklearn.ensemble import HistGradientBoostingClassifier
 
-from benchmarks.labelling.commands import dft_hf, write_manifest, write_record
+from benchmarks.commands import dft_hf, write_manifest, write_record
 from benchmarks.measure import mean_and_spread, print_header, print_row
 from dft_hf import DFTFeatureExtractor
 from dft_hf.readers import read

@@ -12,9 +12,9 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.labelling.commands import dft_hf, write_record
+from benchmarks.commands import dft_hf, write_record
 from benchmarks.measure import print_header, print_row
-from benchmarks.read_memory import in_new_process, resident_bytes
+from benchmarks.speed.read_memory import in_new_process, resident_bytes
 from dft_hf.readers import read
 from dft_hf.readers.annotations.events import without_marks
 

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.labelling.commands import dft_hf, write_edf, write_manifest
+from benchmarks.commands import dft_hf, write_edf, write_manifest
 from benchmarks.measure import mean_and_spread, print_header, print_row
 from recipes.classify_stress import CLASSES, FOLDS, RATES, load
 

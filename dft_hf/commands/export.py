@@ -31,7 +31,7 @@ def add_parser(subparsers: argparse._SubParsersAction) -> None:
 def run(args: argparse.Namespace) -> None:
     check_output(args.output, [args.like], args.overwrite, "model.onnx")
 
-    from ..convert.frozen.onnx_export import OUTPUT, export_classifier
+    from ..export.onnx_export import OUTPUT, export_classifier
     from ..hub.progress_bars import quiet_libraries
     from ..readers import read_all
     from ..training.scoring import Scorer, keep_known, load_checkpoint, states_no_rate

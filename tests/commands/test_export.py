@@ -8,7 +8,7 @@ import torch
 
 from dft_hf import DFTFeatureExtractor
 from dft_hf.cli import main
-from dft_hf.convert.frozen import onnx_export
+from dft_hf.export import onnx_export
 from dft_hf.readers import Recording, read
 from tests.heads import BODY, CLASSIFIER, RATES
 

@@ -1,6 +1,6 @@
 """ETTh1, 96 hours ahead: the forecasting recipe beside PatchTST and the seasonal naive forecast.
 
-    python -m benchmarks.forecasting ETTh1.csv
+    python -m benchmarks.forecasting.from_scratch ETTh1.csv
 
 Both models see the same examples in the same order. The peers get 2-hourly input interpolated back to hourly.
 """

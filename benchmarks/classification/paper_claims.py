@@ -1,4 +1,4 @@
-"""The paper's claims, tried on the smartwatch data: `python -m benchmarks.paper_claims`.
+"""The paper's claims, tried on the smartwatch data: `python -m benchmarks.classification.paper_claims`.
 
 Defaults are set by these figures, so they come from validation subjects: 1-5 train and 6-7 score.
 Each finished run is a line of OUTPUT/results.jsonl, and a second call carries on from there.
@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import torch
 
-from benchmarks.accuracy import read_results
+from benchmarks.classification.accuracy import read_results
 from benchmarks.measure import mean_and_spread, print_header, print_row
 from dft_hf import DFTConfig, DFTFeatureExtractor
 from dft_hf.training import Augmentation, pick_extractor, predict_logits, train_classifier

@@ -1,4 +1,4 @@
-"""Score the forecaster with no training: python -m benchmarks.zero_shot --m4 FOLDER --ett ETTh1.csv
+"""Score the forecaster with no training: python -m benchmarks.forecasting --m4 FOLDER --ett ETTh1.csv
 
 Settings are chosen with --validation, which leaves out M1, Tourism and ETTh1's test months.
 """

@@ -1,6 +1,6 @@
 """Peak memory and CPU time of reading a long recording, beside the format's own library.
 
-    python -m benchmarks.read_memory
+    python -m benchmarks.speed.read_memory
 
 Each reading runs in a process of its own, and each figure is the median of three. Memory is the growth of the peak
 resident size (Linux only), as a multiple of the arrays that dft_hf returns. pandas only splits the cells and parses the

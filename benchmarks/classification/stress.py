@@ -1,6 +1,6 @@
 """Stress-Predict, 5 folds by subject: the recipe at native rates, the same at 64 Hz, and a random forest.
 
-    python -m benchmarks.stress stress_predict
+    python -m benchmarks.classification.stress stress_predict
 
 All three train on the same stretches. Each finished fold is kept in --folder, and a second run reuses it.
 """

@@ -7,11 +7,11 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-from ...model.engine.inputs import NO_TOKEN
-from ...model.heads.conditional_generation import DFTForConditionalGeneration
-from ...model.heads.prediction import DFTForPrediction
-from ...model.heads.reconstruction import DFTForReconstruction
-from ...model.pretrained_model import DFTPreTrainedModel
+from ..model.engine.inputs import NO_TOKEN
+from ..model.heads.conditional_generation import DFTForConditionalGeneration
+from ..model.heads.prediction import DFTForPrediction
+from ..model.heads.reconstruction import DFTForReconstruction
+from ..model.pretrained_model import DFTPreTrainedModel
 from .recorder import record
 
 _LABELS = ("labels", "label_values")

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from benchmarks.accuracy_tasks import ARCHIVE_SETS, UCR_SETS
+from benchmarks.classification.tasks import ARCHIVE_SETS, UCR_SETS
 from benchmarks.measure import mean_and_spread, print_header, print_row
 from dft_hf.training.smartwatch import TEST_RATES
 

@@ -1,4 +1,4 @@
-"""What the labelling benchmarks share: running `dft-hf` in this process, and the files that it reads."""
+"""Running `dft-hf` in this process, and writing the files that it reads."""
 
 import time
 from contextlib import redirect_stderr, redirect_stdout

@@ -1,4 +1,4 @@
-"""One smartwatch window in ONNX Runtime, beside the model itself: `python -m benchmarks.export_speed MODEL FILE`.
+"""One smartwatch window in ONNX Runtime, beside the model itself: `python -m benchmarks.speed.onnx_runtime MODEL FILE`.
 
 MODEL is what `dft-hf demo` wrote. FILE is its ONNX export, which is made first if it does not exist.
 """
@@ -12,7 +12,7 @@ import torch
 
 from benchmarks.measure import median_seconds, print_header, print_row
 from dft_hf import freeze
-from dft_hf.convert.frozen.onnx_export import export_classifier
+from dft_hf.export.onnx_export import export_classifier
 from dft_hf.training import smartwatch
 from dft_hf.training.scoring import load_checkpoint
 

@@ -1,6 +1,6 @@
 """Time, memory and float32 error of `ops.project`, beside PyTorch's area interpolation.
 
-python -m benchmarks.projection
+python -m benchmarks.speed.projection
 """
 
 import argparse
@@ -10,9 +10,8 @@ from functools import partial
 import torch
 from torch import Tensor
 
+from benchmarks.measure import median_seconds, peak_megabytes, print_header, print_row
 from dft_hf import ops
-
-from .measure import median_seconds, peak_megabytes, print_header, print_row
 
 # Vectors, dim, new dim. The first row is the one with targets.
 CASES = [(1, 1_000_003, 999_983), (1, 1_000_003, 64), (1, 1_000_000, 250_000), (4096, 250, 64)]

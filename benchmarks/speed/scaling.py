@@ -1,4 +1,4 @@
-"""How time and memory grow with the input, for the default signal model: `python -m benchmarks.scaling`."""
+"""How time and memory grow with the input, for the default signal model: `python -m benchmarks.speed.scaling`."""
 
 import argparse
 
@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 
 from benchmarks.measure import median_seconds, peak_megabytes, print_header, print_row
-from benchmarks.speed import inference
+from benchmarks.speed.throughput import inference
 from dft_hf import DFTConfig, DFTModel
 
 

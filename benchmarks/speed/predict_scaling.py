@@ -1,6 +1,6 @@
 """How the time and memory of `dft-hf predict` grow with a recording's length, and how soon it refuses a huge file.
 
-    python -m benchmarks.predict_scaling runs/digits
+    python -m benchmarks.speed.predict_scaling runs/digits
 
 The model must read one channel named audio. Each run has a process of its own, and Python's start-up is left out, since
 a constant cost would flatter the ratio. Memory is the peak resident size (Linux only).
@@ -17,7 +17,7 @@ import numpy as np
 import soundfile
 
 from benchmarks.measure import print_header, print_row
-from benchmarks.read_memory import in_new_process, resident_bytes
+from benchmarks.speed.read_memory import in_new_process, resident_bytes
 from dft_hf.cli import build_parser
 from dft_hf.cli import main as dft_hf
 

@@ -1,8 +1,8 @@
 """MiniLM on Banking77: accuracy against inference speed, for narrow tokens and for what a user would do instead.
 
-    python -m benchmarks.text_widths train MODEL DATA
-    python -m benchmarks.text_widths time MODEL DATA
-    python -m benchmarks.text_widths report
+    python -m benchmarks.text.widths train MODEL DATA
+    python -m benchmarks.text.widths time MODEL DATA
+    python -m benchmarks.text.widths report
 
 MODEL is all-MiniLM-L6-v2, as a Hub id or a folder. DATA holds Banking77's train.csv and test.csv. The original is
 fine-tuned once. Every variant starts from it, and is distilled from it for the same steps with the same settings.
@@ -24,9 +24,9 @@ from torch import nn
 from transformers import AutoTokenizer, BertModel
 
 from benchmarks.measure import median_seconds
-from benchmarks.text_neurons import sort_neurons
-from benchmarks.text_report import report
-from benchmarks.text_training import Classifier, Split, fit_head, predict, read_splits, train
+from benchmarks.text.neurons import sort_neurons
+from benchmarks.text.report import report
+from benchmarks.text.training import Classifier, Split, fit_head, predict, read_splits, train
 from dft_hf import build_width_table, convert
 
 EPOCHS = 2
@@ -203,7 +203,7 @@ def main() -> None:
     parser.add_argument("model", nargs="?")
     parser.add_argument("data", nargs="?", type=Path)
     parser.add_argument("--work", type=Path, default=Path("runs/text_widths"))
-    parser.add_argument("--plot", type=Path, default=Path("docs/text_widths.svg"))
+    parser.add_argument("--plot", type=Path, default=Path("docs/benchmarks/text_widths.svg"))
     args = parser.parse_args()
     if args.stage == "report":
         report(VARIANTS, args.work, args.plot)

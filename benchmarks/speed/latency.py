@@ -1,4 +1,4 @@
-"""One short sample beside BERT, generation beside GPT-2, and start-up: `python -m benchmarks.latency`."""
+"""One short sample beside BERT, generation beside GPT-2, and start-up: `python -m benchmarks.speed.latency`."""
 
 import argparse
 import subprocess
@@ -9,7 +9,7 @@ import torch
 from transformers import GPT2Config, GPT2LMHeadModel
 
 from benchmarks.measure import median_seconds, print_header, print_row
-from benchmarks.speed import build_models, inference
+from benchmarks.speed.throughput import build_models, inference
 from dft_hf import convert
 
 PROMPT, NEW_TOKENS, SHORT_SAMPLE = 32, 32, 16

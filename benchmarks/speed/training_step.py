@@ -1,4 +1,4 @@
-"""The stages of a training step, and the layers' prediction beside MiniRocket: `python -m benchmarks.signal_speed`."""
+"""The stages of a training step, and prediction beside MiniRocket: `python -m benchmarks.speed.training_step`."""
 
 import argparse
 from functools import partial
@@ -6,8 +6,8 @@ from functools import partial
 import numpy as np
 import torch
 
-from benchmarks.accuracy_peers import fit_minirocket
-from benchmarks.accuracy_tasks import load_task
+from benchmarks.classification.peers import fit_minirocket
+from benchmarks.classification.tasks import load_task
 from benchmarks.measure import median_seconds, print_header, print_row
 from dft_hf import DFTDataCollator, DFTForSequenceClassification
 from dft_hf.training import Augmentation, pick_config, pick_extractor, predict_logits

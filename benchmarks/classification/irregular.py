@@ -1,6 +1,6 @@
 """Death in hospital from irregular observations: the commands, two ablations and gradient boosting.
 
-    python -m benchmarks.irregular icu2012
+    python -m benchmarks.classification.irregular icu2012
 
 recipes/classify_stays.py describes the folder. Every method trains on set a and is scored on set b.
 """
@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 from sklearn.ensemble import HistGradientBoostingClassifier
 
-from benchmarks.digits_commands import run
+from benchmarks.commands import dft_hf
 from benchmarks.measure import mean_and_spread, print_header, print_row
 from dft_hf.readers import Recording
 from dft_hf.training.metrics import ranking_scores
@@ -25,8 +25,8 @@ HOUR = 3600
 def commands(data, test, folder, seed):
     model, table = folder / "model", folder / "scores.csv"
     labels = ["--labels", data / "outcomes-a.csv", "--label-column", LABEL]
-    run("train", data / "set-a.csv.gz", *labels, "--validation", 0, "--seed", seed, "--output", model, "--overwrite")
-    run("predict", model, data / "set-b.csv.gz", "--output", table, "--overwrite")
+    dft_hf("train", data / "set-a.csv.gz", *labels, "--validation", 0, "--seed", seed, "--output", model, "--overwrite")
+    dft_hf("predict", model, data / "set-b.csv.gz", "--output", table, "--overwrite")
     with table.open(encoding="utf-8-sig") as file:
         risks = {row["recording"]: float(row["score_1"]) for row in csv.DictReader(file)}
     return ranking_scores([risks[stay.name] for stay in test[0]], test[1])

@@ -1,6 +1,6 @@
 """Accuracy, calibration and cost of the default classifier, beside MiniRocket, MultiRocket-Hydra and PatchTST.
 
-    python -m benchmarks.accuracy --archives UCR_FOLDER UEA_FOLDER --digits FSDD_FOLDER
+    python -m benchmarks.classification.accuracy --archives UCR_FOLDER UEA_FOLDER --digits FSDD_FOLDER
 
 An archive holds NAME/NAME_TRAIN and NAME/NAME_TEST as .tsv or .ts, or NAME.npz with X_train, y_train, X_test and
 y_test. Each finished run is a line of OUTPUT/results.jsonl, and a second call carries on from there.
@@ -15,9 +15,9 @@ from pathlib import Path
 import numpy as np
 import torch
 
-from benchmarks.accuracy_peers import fit_minirocket, fit_multirocket_hydra, fit_patchtst
-from benchmarks.accuracy_report import CONFIDENCE_BINS, report
-from benchmarks.accuracy_tasks import ARCHIVE_SETS, UCR_SETS, UEA_SETS, Split, Task, load_task
+from benchmarks.classification.peers import fit_minirocket, fit_multirocket_hydra, fit_patchtst
+from benchmarks.classification.report import CONFIDENCE_BINS, report
+from benchmarks.classification.tasks import ARCHIVE_SETS, UCR_SETS, UEA_SETS, Split, Task, load_task
 from dft_hf.training import predict_logits, train_classifier
 
 

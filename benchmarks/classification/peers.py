@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from transformers import PatchTSTConfig, PatchTSTForClassification, set_seed
 
-from benchmarks.accuracy_tasks import Split
+from benchmarks.classification.tasks import Split
 from dft_hf.training.smartwatch import resample
 
 Predictor = Callable[[Split], list[str]]

@@ -1,4 +1,4 @@
-"""Speed and peak memory beside `BertModel` with SDPA: `python -m benchmarks.speed`."""
+"""Speed and peak memory beside `BertModel` with SDPA: `python -m benchmarks.speed.throughput`."""
 
 import argparse
 from contextlib import nullcontext

@@ -11,10 +11,10 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from ...model.heads.sequence_classification import DFTForSequenceClassification
-from ...processing.feature_extraction_dft import DFTFeatureExtractor
-from ...readers import Recording
-from ...readers.extras import require
+from ..model.heads.sequence_classification import DFTForSequenceClassification
+from ..processing.feature_extraction_dft import DFTFeatureExtractor
+from ..readers import Recording
+from ..readers.extras import require
 from .freezing import one_sample_function
 from .recorder import record
 

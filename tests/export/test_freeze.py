@@ -5,7 +5,7 @@ import transformers as hf
 from torch.testing import assert_close
 
 from dft_hf import convert, freeze
-from dft_hf.convert.frozen.recorder import record
+from dft_hf.export.recorder import record
 from tests.convert.originals import original
 from tests.heads import BODY, CAUSAL_LM, CLASSIFIER, MODELS, PREDICTION, RATES, TAGGER, each, new_extractor
 
@@ -118,3 +118,11 @@ def stale_view(x):
 def test_a_function_that_would_hold_for_one_input_alone_is_refused(function):
     with pytest.raises(ValueError, match="cannot be frozen"):
         record(function, torch.ones(3))
+
+
+def test_the_import_paths_of_the_first_release_still_work():
+    from dft_hf.convert.frozen.freezing import freeze as released
+
+    from dft_hf.convert.frozen import recorder
+
+    assert (released, recorder.record) == (freeze, record)
