@@ -1,16 +1,19 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-all lint
+.PHONY: demo test test-all test-network lint
 
 demo: .venv/installed-demo
 	$(BIN)/dft-hf demo --overwrite
 
 test: .venv/installed-dev
-	$(BIN)/pytest -n 2 -m "not slow"
+	$(BIN)/pytest -n 2 -m "not slow and not network"
 
 test-all: test
 	$(BIN)/pytest -n 2 -m slow
+
+test-network: .venv/installed-dev
+	$(BIN)/pytest -m network -rs
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

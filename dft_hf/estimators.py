@@ -1,9 +1,7 @@
 """The classifier behind scikit-learn's `fit` and `predict`."""
 
 import os
-import random
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -79,19 +77,18 @@ class DFTClassifier(ClassifierMixin, BaseEstimator):
             raise ValueError(f"A classifier needs at least two classes, but y has one class, {classes[0]}.")
         names, state = [str(label) for label in classes], self.random_state
         seed = int(state if isinstance(state, int | np.integer) else check_random_state(state).randint(2**31))
-        with _own_random_state():
-            self.extractor_, self.model_, self.metrics_ = train_classifier(
-                X,
-                [names[index] for index in ids],
-                class_names=names,
-                seed=seed,
-                steps=self.steps,
-                window_seconds=self.window_seconds,
-                augmentation=self.augmentation,
-                config=self.config,
-                training_arguments=_QUIET | dict(self.training_arguments or {}),
-                sampling_rate=self.sampling_rate,
-            )
+        self.extractor_, self.model_, self.metrics_ = train_classifier(
+            X,
+            [names[index] for index in ids],
+            class_names=names,
+            seed=seed,
+            steps=self.steps,
+            window_seconds=self.window_seconds,
+            augmentation=self.augmentation,
+            config=self.config,
+            training_arguments=_QUIET | dict(self.training_arguments or {}),
+            sampling_rate=self.sampling_rate,
+        )
         self.classes_ = classes
         # A config's class names are text. These two let `from_pretrained` restore numbers, and the rate of arrays.
         saved = {"classes": classes.tolist() if classes.dtype.kind in "biuf" else names, "rate": self._plain_rate()}
@@ -165,15 +162,3 @@ def _checked(X: Any) -> Any:
     # `train_classifier` says what is wrong with a lone recording.
     lone = isinstance(X, Recording) or type(X) is dict
     return X if lone else check_array(X, allow_nd=True, ensure_all_finite="allow-nan")
-
-
-@contextmanager
-def _own_random_state() -> Iterator[None]:
-    """Training seeds the global generators, which an estimator must leave as it found them."""
-    python, numpy = random.getstate(), np.random.get_state()
-    try:
-        with torch.random.fork_rng(devices=[]):
-            yield
-    finally:
-        random.setstate(python)
-        np.random.set_state(numpy)

@@ -79,9 +79,13 @@ def main() -> None:
     parser.add_argument("--rounds", type=int, default=15)
     parser.add_argument("--batches", nargs="+", choices=list(batches), default=list(batches))
     parser.add_argument("--bf16", action="store_true", help="run both models under autocast")
+    parser.add_argument("--no-mkldnn", action="store_true", help="keep both models' products out of oneDNN")
     parser.add_argument("--compile", action="store_true", help="compile the layers of both models")
     parser.add_argument("--profile", action="store_true", help="also list the operators that take the most time")
     args = parser.parse_args()
+    torch.backends.mkldnn.enabled = not args.no_mkldnn
+    instructions, onednn = torch.backends.cpu.get_cpu_capability(), "off" if args.no_mkldnn else "on"
+    print(f"Instruction set {instructions}, oneDNN {onednn}, {torch.get_num_threads()} threads.")
     ours, bert = build_models()
     if args.compile:
         for layer in (*ours.layers, *bert.encoder.layer):

@@ -1,10 +1,10 @@
 """MiniLM on Banking77: accuracy against inference speed, for narrow tokens and for what a user would do instead.
 
-    python -m benchmarks.text.widths train MODEL DATA
-    python -m benchmarks.text.widths time MODEL DATA
+    python -m benchmarks.text.widths train DATA
+    python -m benchmarks.text.widths time DATA
     python -m benchmarks.text.widths report
 
-MODEL is all-MiniLM-L6-v2, as a Hub id or a folder. DATA holds Banking77's train.csv and test.csv. The original is
+DATA holds Banking77's train.csv and test.csv. The original, all-MiniLM-L6-v2 from the Hub, is
 fine-tuned once. Every variant starts from it, and is distilled from it for the same steps with the same settings.
 `train` resumes where it stopped.
 """
@@ -200,8 +200,8 @@ def run_timing(study: Study) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("stage", choices=["train", "time", "report"])
-    parser.add_argument("model", nargs="?")
     parser.add_argument("data", nargs="?", type=Path)
+    parser.add_argument("--model", default="sentence-transformers/all-MiniLM-L6-v2", help="a Hub id or a folder")
     parser.add_argument("--work", type=Path, default=Path("runs/text_widths"))
     parser.add_argument("--plot", type=Path, default=Path("docs/benchmarks/text_widths.svg"))
     args = parser.parse_args()
@@ -209,7 +209,7 @@ def main() -> None:
         report(VARIANTS, args.work, args.plot)
         return
     if args.data is None:
-        parser.error(f"{args.stage} needs MODEL and DATA")
+        parser.error(f"{args.stage} needs DATA")
     args.work.mkdir(parents=True, exist_ok=True)
     (run_training if args.stage == "train" else run_timing)(Study(args.model, args.data, args.work))
 

@@ -1,10 +1,12 @@
-"""`dft-hf convert`: BERT or GPT-2 to a dimension-free checkpoint."""
+"""`dft-hf convert`: a pretrained text model to a dimension-free checkpoint."""
 
 import argparse
 import dataclasses
 import json
 from pathlib import Path
 from typing import Any
+
+from .hub_flags import add_hub_flags, hub_options
 
 # The keys of the conversion's own `HEADS`, which `--help` must list without importing torch.
 HEADS = ("none", "sequence-classification", "token-classification", "masked-lm", "causal-lm")
@@ -18,19 +20,19 @@ _EXAMPLES = """examples:
 def add_parser(subparsers: argparse._SubParsersAction) -> None:
     parser = subparsers.add_parser(
         "convert",
-        help="turn a BERT or GPT-2 checkpoint into a dimension-free one",
-        description="Save a dimension-free copy of a BERT or GPT-2 checkpoint, with its head and its tokenizer.",
+        help="turn a BERT, RoBERTa, DistilBERT or GPT-2 checkpoint into a dimension-free one",
+        description="Save a dimension-free copy of a pretrained text model, with its head and its tokenizer.",
         epilog=_EXAMPLES,
     )
     parser.add_argument("source", metavar="SOURCE", help="a checkpoint's folder, or its Hub id")
     parser.add_argument("output", metavar="OUTPUT", type=Path, help="the folder to write")
-    parser.add_argument("--head", choices=HEADS, help="another head, which starts untrained (default: the source's)")
+    parser.add_argument("--head", choices=HEADS, help="another head; what the source lacks of it starts untrained")
     parser.add_argument("--keep-layers", nargs="+", type=int, metavar="N", help="keep only these layers, from 0")
     parser.add_argument(
         "--set", action="append", default=[], type=_setting, metavar="FIELD=VALUE", help="set a field of DFTConfig"
     )
-    parser.add_argument("--revision", help="a branch, tag or commit on the Hub")
     parser.add_argument("--overwrite", action="store_true", help="write into a folder that is not empty")
+    add_hub_flags(parser)
 
 
 def run(args: argparse.Namespace) -> None:
@@ -40,7 +42,7 @@ def run(args: argparse.Namespace) -> None:
         raise ValueError(f"{args.output} is a file, and the output must be a folder.")
     if args.output.exists() and any(args.output.iterdir()) and not args.overwrite:
         raise ValueError(f"{args.output} is not empty. Choose another folder, or pass --overwrite.")
-    options = dict(args.set) | {"revision": args.revision}
+    options = dict(args.set) | hub_options(args)
     model = convert(args.source, head=args.head, keep_layers=args.keep_layers, output_dir=args.output, **options)
     print(f"Saved a {type(model).__name__} of {model.num_parameters():,} parameters to {args.output}")
 

@@ -3,6 +3,7 @@
 import argparse
 from pathlib import Path
 
+from .hub_flags import add_hub_flags, hub_options
 from .output.console import positive, say
 from .output.files import check_output
 from .reader_flags import add_reader_flags, reader_options
@@ -25,6 +26,7 @@ def add_parser(subparsers: argparse._SubParsersAction) -> None:
     add("--output", required=True, type=Path, metavar="FILE", help="the file to write, such as model.onnx")
     add("--overwrite", action="store_true", help="replace the output file if it exists")
     add("--segment-seconds", type=positive(float), metavar="S", help="take exactly this much from the start of FILE")
+    add_hub_flags(parser)
     add_reader_flags(parser)
 
 
@@ -39,7 +41,7 @@ def run(args: argparse.Namespace) -> None:
 
     options = reader_options(args)
     with quiet_libraries():
-        extractor, model = load_checkpoint(args.model)
+        extractor, model = load_checkpoint(args.model, **hub_options(args))
     if states_no_rate(Path(args.like)):
         options = {"rate": getattr(extractor, "ts_rate", None), **options}
     whole = read_all(args.like, **options).recordings[0]

@@ -8,6 +8,7 @@ from pathlib import Path
 from tqdm import tqdm
 
 from ..readers.files import find_recordings
+from .hub_flags import add_hub_flags, hub_options
 from .output.console import plain_warnings, positive, say
 from .output.files import check_output, open_output, table_encoding
 from .output.label_exports import LabelExport
@@ -60,6 +61,7 @@ def add_parser(subparsers: argparse._SubParsersAction) -> None:
         "--segment-seconds", type=positive(float), metavar="S", help="default: the length that the model was trained on"
     )
     add("--rename", type=_pair, action="append", metavar="OLD=NEW", help="give a channel the model's name; repeatable")
+    add_hub_flags(parser)
     add_reader_flags(parser)
 
 
@@ -79,7 +81,7 @@ def run(args: argparse.Namespace) -> int:
         if not (for_viewer and args.output.is_dir()):
             check_output(args.output, inputs, args.overwrite)
     with quiet_libraries():
-        extractor, model = load_checkpoint(args.model)
+        extractor, model = load_checkpoint(args.model, **hub_options(args))
     scorer = Scorer(extractor, model, args.embeddings)
     _check_flags(args, len(files), bool(exports), scorer.is_labeller, extractor.around_events)
     extractor.segment_seconds = args.segment_seconds or extractor.segment_seconds

@@ -1,9 +1,10 @@
-"""Where BERT and GPT-2 keep each setting and weight, under the names that the dimension-free model gives them."""
+"""Where each family of models keeps its settings and weights, under the names that the dimension-free model uses."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import torch
 from torch import Tensor, nn
 from transformers.pytorch_utils import Conv1D
 
@@ -18,7 +19,7 @@ class Architecture:
         heads: The head of each supported class.
         settings: From its config to the fields that it names differently, or implies.
         body: From a base model and the layers to keep, to the weights of `DFTModel`.
-        head: From a model to the weights of its head.
+        head: From a model to the weights of its head. A classifier's hidden layer becomes the pooler.
     """
 
     heads: dict[str, str]
@@ -63,7 +64,7 @@ def _bert_body(bert: Any, layers: Sequence[int]) -> Weights:
         "embeddings.position": bert.embeddings.position_embeddings,
         "embeddings.token_type": bert.embeddings.token_type_embeddings,
         "embeddings.norm": bert.embeddings.LayerNorm,
-        "pooler": bert.pooler and bert.pooler.dense,
+        "pooler": getattr(bert.pooler, "dense", None),
     }
     for index, layer in enumerate(bert.encoder.layer[old] for old in layers):
         parts = {
@@ -87,6 +88,75 @@ def _bert_head(model: Any) -> Weights:
     return _read(
         {"transform": head.transform.dense, "transform_norm": head.transform.LayerNorm, "lm_head": head.decoder}
     )
+
+
+def _roberta_settings(config: Any) -> dict[str, Any]:
+    return _bert_settings(config) | {"position_offset": config.pad_token_id + 1}
+
+
+def _roberta_head(model: Any) -> Weights:
+    if (head := getattr(model, "lm_head", None)) is not None:
+        if model.config.hidden_act != "gelu":
+            raise ValueError(
+                f"RoBERTa's masked-word head uses GELU, and converts only if the layers do too, not with "
+                f'{model.config.hidden_act!r}. To convert the layers alone, choose the head "none".'
+            )
+        return _read({"transform": head.dense, "transform_norm": head.layer_norm, "lm_head": head.decoder})
+    head = getattr(model, "classifier", None)
+    if head is not None and hasattr(head, "out_proj"):
+        return _read({"dft.pooler": head.dense, "classifier": head.out_proj})
+    return _read({"classifier": head})
+
+
+def _distilbert_settings(config: Any) -> dict[str, Any]:
+    return {
+        "intermediate_size": config.hidden_dim,
+        "hidden_act": config.activation,
+        "hidden_dropout_prob": config.dropout,
+        "attention_probs_dropout_prob": config.attention_dropout,
+        "classifier_dropout": config.seq_classif_dropout,
+        "layer_norm_eps": 1e-12,
+        "type_vocab_size": 2,
+        "embedding_norm": True,
+        "norm_position": "after",
+        "pooler_act": "relu",
+    }
+
+
+def _distilbert_body(distilbert: Any, layers: Sequence[int]) -> Weights:
+    embeddings = distilbert.embeddings
+    modules = {
+        "embeddings.word": embeddings.word_embeddings,
+        "embeddings.position": embeddings.position_embeddings,
+        "embeddings.norm": embeddings.LayerNorm,
+    }
+    for index, layer in enumerate(distilbert.transformer.layer[old] for old in layers):
+        parts = {
+            "attention.query": layer.attention.q_lin,
+            "attention.key": layer.attention.k_lin,
+            "attention.value": layer.attention.v_lin,
+            "attention.output": layer.attention.out_lin,
+            "attention_residual.norm": layer.sa_layer_norm,
+            "feed_forward.up": layer.ffn.lin1,
+            "feed_forward.down": layer.ffn.lin2,
+            "feed_forward_residual.norm": layer.output_layer_norm,
+        }
+        modules |= {f"layers.{index}.{name}": module for name, module in parts.items()}
+    weights = _read(modules)
+    # BERT's tokenizer marks the second text of a pair, and DistilBERT ignores the marks. So do embeddings of zero.
+    weights["embeddings.token_type.weight"] = torch.zeros(2, distilbert.config.dim)
+    return weights
+
+
+def _distilbert_head(model: Any) -> Weights:
+    names = {
+        "transform": "vocab_transform",
+        "transform_norm": "vocab_layer_norm",
+        "lm_head": "vocab_projector",
+        "dft.pooler": "pre_classifier",
+        "classifier": "classifier",
+    }
+    return _read({ours: getattr(model, theirs, None) for ours, theirs in names.items()})
 
 
 def _gpt2_settings(config: Any) -> dict[str, Any]:
@@ -134,19 +204,22 @@ def _gpt2_head(model: Any) -> Weights:
     return _read({"classifier": classifier, "lm_head": getattr(model, "lm_head", None)})
 
 
+def _encoder_heads(prefix: str) -> dict[str, str]:
+    return {
+        f"{prefix}Model": "none",
+        f"{prefix}ForSequenceClassification": "sequence-classification",
+        f"{prefix}ForTokenClassification": "token-classification",
+        f"{prefix}ForMaskedLM": "masked-lm",
+    }
+
+
 ARCHITECTURES = {
     "bert": Architecture(
-        {
-            "BertModel": "none",
-            "BertForSequenceClassification": "sequence-classification",
-            "BertForTokenClassification": "token-classification",
-            "BertForMaskedLM": "masked-lm",
-            "BertForPreTraining": "masked-lm",
-        },
-        _bert_settings,
-        _bert_body,
-        _bert_head,
+        _encoder_heads("Bert") | {"BertForPreTraining": "masked-lm"}, _bert_settings, _bert_body, _bert_head
     ),
+    "roberta": Architecture(_encoder_heads("Roberta"), _roberta_settings, _bert_body, _roberta_head),
+    "xlm-roberta": Architecture(_encoder_heads("XLMRoberta"), _roberta_settings, _bert_body, _roberta_head),
+    "distilbert": Architecture(_encoder_heads("DistilBert"), _distilbert_settings, _distilbert_body, _distilbert_head),
     "gpt2": Architecture(
         {
             "GPT2Model": "none",

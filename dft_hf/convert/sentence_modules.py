@@ -53,3 +53,14 @@ def copy_modules(
     for file in (file for pattern in patterns for file in root.glob(pattern) if file.is_file()):
         (target := Path(output, file.relative_to(root))).parent.mkdir(parents=True, exist_ok=True)
         shutil.copyfile(file, target)
+
+
+def remove_modules(folder: str | os.PathLike[str]) -> None:
+    """Remove what `copy_modules` wrote for an earlier model, which would pool and normalise the next one's output."""
+    for name in module_folders(folder, {}) or ():
+        if (path := Path(folder, name)).is_symlink():
+            path.unlink()
+        elif path.is_dir():
+            shutil.rmtree(path)
+    for file in [file for pattern in _SETTINGS for file in Path(folder).glob(pattern)]:
+        file.unlink()

@@ -13,33 +13,45 @@ def pretrained_path() -> Path:
     return Path(__file__).parents[1] / "pretrained"
 
 
-def load_forecaster(model: Any = None) -> Any:
-    """Return a model with `season_tokens`: the one given, that of a folder or a Hub id, or the packaged one."""
+def load_forecaster(model: Any = None, *, revision: str | None = None, token: str | bool | None = None) -> Any:
+    """Return a model with `season_tokens`: the one given, that of a folder or a Hub id, or the packaged one.
+
+    Args:
+        revision, token: For a Hub id: a branch, tag or commit, and an access token.
+    """
+    if isinstance(model, str | os.PathLike):
+        return load_weights(model, revision=revision, token=token)
+    if revision is not None:
+        raise ValueError(f"revision={revision!r} picks a version of a model on the Hub. Give that model's id as model.")
     if model is None:
         return _packaged()
-    if isinstance(model, str | os.PathLike):
-        model = load_weights(model)
-    config = getattr(model, "config", None)
+    _check_forecasts(getattr(model, "config", None))
+    return model
+
+
+def load_weights(source: str | os.PathLike[str], **hub: Any) -> Any:
+    """Load a new copy of a forecaster, without a progress bar. Keywords are Hub options, such as `revision`."""
+    from ..hub.progress_bars import quiet_libraries
+    from ..hub.sources import find_model
+    from ..model.heads.prediction import DFTForPrediction
+
+    source, config = find_model(source, "forecaster", **hub)
+    _check_forecasts(config)
+    with quiet_libraries():
+        model, report = DFTForPrediction.from_pretrained(source, output_loading_info=True, **hub)
+    if report["missing_keys"]:
+        raise ValueError(f"{source} holds no forecaster: it lacks the weight {min(report['missing_keys'])}.")
+    return model
+
+
+def _check_forecasts(config: Any) -> None:
     if not getattr(config, "season_tokens", False):
         raise ValueError(
             "model must be a DFTForPrediction with season_tokens, such as a fine-tuned copy of pretrained_path(). "
             "A model of fixed windows forecasts through its own extractor: extractor.forecast(model, ...)."
         )
-    if tuple(model.config.quantiles) != LEVELS:
-        raise ValueError(f"The model must forecast the quantiles {list(LEVELS)}, but has {model.config.quantiles}.")
-    return model
-
-
-def load_weights(source: str | os.PathLike[str]) -> Any:
-    """Load a new copy of a forecaster, without a progress bar."""
-    from ..hub.progress_bars import quiet_libraries
-    from ..model.heads.prediction import DFTForPrediction
-
-    with quiet_libraries():
-        model, report = DFTForPrediction.from_pretrained(os.fspath(source), output_loading_info=True)
-    if report["missing_keys"]:
-        raise ValueError(f"{source} holds no forecaster: it lacks the weight {min(report['missing_keys'])}.")
-    return model
+    if tuple(config.quantiles) != LEVELS:
+        raise ValueError(f"The model must forecast the quantiles {list(LEVELS)}, but has {config.quantiles}.")
 
 
 @cache

@@ -41,6 +41,7 @@ _CHOICES = {
     "resize_mode": ("projection", "zero"),
     "pooling": ("mean", "mean_max", "by_window", "first", "last"),
     "hidden_act": tuple(ACT2CLS),
+    "pooler_act": ("tanh", "relu"),
 }
 # The least value of each whole-number field.
 _COUNTS = {
@@ -56,6 +57,7 @@ _COUNTS = {
     "ladder_width_per_value": 1,
     "max_position_embeddings": 1,
     "type_vocab_size": 0,
+    "position_offset": 0,
     "nominal_token_count": 1,
     "num_labels": 1,
 }
@@ -100,6 +102,8 @@ class DFTConfig(CarriesCode, PreTrainedConfig):
         decoder_vocab_size, decoder_layers: The sizes of an encoder-decoder's decoder; by default its encoder's.
         decoder_start_token_id: What that decoder reads first; by default `bos_token_id`.
         use_pooler: Pass the first token through BERT's pooler, and classify from that.
+        pooler_act: The pooler's activation: "tanh", or "relu" as in DistilBERT's classifier.
+        position_offset: The position of a text's first token, where no `position_ids` are given. RoBERTa's is 2.
         pooling: How a classifier without a pooler sums up the tokens: "mean", "mean_max", "first", "last", or
             "by_window", the mean and maximum for each of `window_seconds`.
         stretch_context: Makes `DFTForTokenClassification` label stretches of time: how many stretches on either side
@@ -164,6 +168,8 @@ class DFTConfig(CarriesCode, PreTrainedConfig):
     embedding_norm: bool = False
     token_types_are_words: bool = False
     use_pooler: bool = False
+    pooler_act: str = "tanh"
+    position_offset: int = 0
     pad_token_id: int | None = None
     bos_token_id: int | None = None
     eos_token_id: int | list[int] | None = None

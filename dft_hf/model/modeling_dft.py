@@ -32,7 +32,7 @@ from .engine.layout import Layout
 from .engine.pass_plan import Step
 from .engine.placement import Groups
 from .engine.widths import widths_after
-from .heads.pooling import pick_token
+from .heads.pooling import pool_first
 from .outputs import DFTModelOutput, is_replica, pad_shard
 from .pretrained_model import DFTPreTrainedModel
 from .stock_keywords import check_keywords
@@ -225,7 +225,7 @@ class DFTModel(DFTPreTrainedModel):
             values = pad_shard(values, last.shape[1] * widest, "Pass output_hidden_values=False.")
         return DFTModelOutput(
             last_hidden_state=last,
-            pooler_output=None if self.pooler is None else self.pooler(pick_token(last, last_dims > 0, "first")).tanh(),
+            pooler_output=pool_first(self.config, self.pooler, last, last_dims),
             hidden_dims=last_dims,
             hidden_values=values,
             cache=cache,

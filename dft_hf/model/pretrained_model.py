@@ -1,5 +1,8 @@
 """What every dimension-free model shares with Transformers: loading, saving and initialisation."""
 
+import threading
+from collections.abc import Callable
+from contextvars import ContextVar
 from typing import Any
 
 import torch
@@ -20,6 +23,11 @@ from .embeddings.signal_embedding import GroupedLinear
 from .embeddings.window_features import WindowFeatures
 from .engine.inputs import MAX_WIDTH
 from .load_checks import check_names, check_shapes
+
+# While it builds a model, Transformers swaps `tie_weights`, torch's initialisers and the default dtype for the whole
+# process. Two threads that overlap would each restore the other's stand-ins, and leave them in place for good.
+LOADING = threading.RLock()
+_LOAD_CHECK: ContextVar[Callable[[Any, Any], None] | None] = ContextVar("load_check", default=None)
 
 
 class DFTPreTrainedModel(PreTrainedModel):
@@ -56,21 +64,48 @@ class DFTPreTrainedModel(PreTrainedModel):
             strict: False accepts any missing or unused weights, such as after a change of `num_hidden_layers`.
         """
         source = pretrained_model_name_or_path or "The state dict"
+
+        def check(model: PreTrainedModel, report: Any) -> None:
+            if not ignore_mismatched_sizes:
+                check_shapes(model, report, source)
+            if strict:
+                check_names(model, report, source)
+
+        before = _LOAD_CHECK.set(check)
         try:
-            model, report = super().from_pretrained(
-                pretrained_model_name_or_path,
-                *model_args,
-                ignore_mismatched_sizes=True,
-                output_loading_info=True,
-                **kwargs,
-            )
+            with LOADING:
+                model, report = super().from_pretrained(
+                    pretrained_model_name_or_path,
+                    *model_args,
+                    ignore_mismatched_sizes=True,
+                    output_loading_info=True,
+                    **kwargs,
+                )
         except SafetensorError as error:
             raise OSError(f"The weights in {source} are truncated or damaged ({error}). Fetch them again.") from error
-        if not ignore_mismatched_sizes:
-            check_shapes(model, report, source)
-        if strict:
-            check_names(model, report, source)
+        finally:
+            _LOAD_CHECK.reset(before)
+        check(model, report)
         return (model, report) if output_loading_info else model
+
+    @staticmethod
+    def _finalize_model_loading(model: PreTrainedModel, load_config: Any, loading_info: Any) -> Any:
+        """Check the load before Transformers allocates what the files lack, whose size the config alone decides."""
+        if check := _LOAD_CHECK.get():
+            # Of two tied weights a file holds one.
+            tied = {name for pair in model.all_tied_weights_keys.items() for name in pair}
+            found = {"missing_keys": loading_info.missing_keys - tied, "mismatched_keys": loading_info.mismatched_keys}
+            check(model, found | {"unexpected_keys": ()})
+        return PreTrainedModel._finalize_model_loading(model, load_config, loading_info)
+
+    @classmethod
+    def _from_config(cls, config: DFTConfig, **kwargs: Any) -> Any:
+        with LOADING:
+            return super()._from_config(config, **kwargs)
+
+    def post_init(self) -> None:
+        with LOADING:
+            super().post_init()
 
     @classmethod
     def register_for_auto_class(cls, auto_class: Any = "AutoModel") -> None:

@@ -36,6 +36,7 @@ from .examples import FITTING_EXAMPLES, AugmentedExamples, Examples, fit_embeddi
 from .irregular.defaults import IRREGULAR_ARGUMENTS, has_observations, irregular_steps
 from .irregular.token_dropping import CachedExamples, TokenDropping
 from .metrics import compute_metrics
+from .process_state import own_process_state
 from .series_inputs import as_recordings
 
 logger = logging.getLogger(__name__)
@@ -55,6 +56,7 @@ class Trained(NamedTuple):
     metrics: dict[str, float]
 
 
+@own_process_state()
 def train_classifier(
     recordings: Any,
     labels: Sequence[Any],

@@ -1,6 +1,5 @@
 """Scores or embeds recordings of any length with a saved model, segment by segment."""
 
-import os
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -10,10 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import torch
-from transformers import AutoConfig
 
+from ..hub.sources import find_model
 from ..model.auto_classes import AUTO_CLASSES
-from ..model.configuration_dft import DFTConfig
 from ..processing.feature_extraction_dft import DFTFeatureExtractor
 from ..processing.inference.batched_runs import run
 from ..processing.recordings import Example
@@ -156,22 +154,20 @@ def states_no_rate(path: Path) -> bool:
     return bool(re.fullmatch(r".*(\.ts|_(train|test)\.tsv)(\.gz)?", path.name, re.IGNORECASE))
 
 
-def load_checkpoint(name: str) -> tuple[DFTFeatureExtractor, Any]:
-    """Load a signal model with the head that it was saved with, from a folder or the Hub. None of its code runs."""
-    path = Path(name).expanduser()
-    if path.exists() or path.is_absolute() or name.startswith(".") or (len(path.parts) > 1 and path.parent.is_dir()):
-        if not path.is_dir():
-            raise ValueError(f"There is no folder {name}. Name a model that `dft-hf train` wrote, or a Hub id.")
-        for file in ("config.json", "preprocessor_config.json"):
-            if not (path / file).is_file():
-                raise ValueError(f"{name} has no {file}, so it holds no finished model of signals.")
-        name = os.fspath(path)
-    config = AutoConfig.from_pretrained(name, trust_remote_code=False)
+def load_checkpoint(name: str, **hub: Any) -> tuple[DFTFeatureExtractor, Any]:
+    """Load a signal model with the head that it was saved with, from a folder or the Hub. None of its code runs.
+
+    Args:
+        hub: Options such as `revision` and `token`.
+    """
+    source, config = find_model(name, "model of signals", **hub)
     heads = {head.__name__: head for head in AUTO_CLASSES.values()}
     head = heads.get((config.architectures or ["DFTModel"])[0])
-    if not isinstance(config, DFTConfig) or config.vocab_size is not None or head is None:
+    if config.vocab_size is not None or head is None:
         raise ValueError(f"{name} is not a dimension-free model of signals.")
-    return DFTFeatureExtractor.from_pretrained(name), head.from_pretrained(name)
+    if Path(source).is_dir() and not Path(source, "preprocessor_config.json").is_file():
+        raise ValueError(f"{name} has no preprocessor_config.json, so it holds no finished model of signals.")
+    return DFTFeatureExtractor.from_pretrained(source, **hub), head.from_pretrained(source, **hub)
 
 
 def keep_known(

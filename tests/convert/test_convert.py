@@ -20,6 +20,11 @@ CLASSES = {
     hf.GPT2ForTokenClassification: hf.AutoModelForTokenClassification,
     hf.GPT2LMHeadModel: hf.AutoModelForCausalLM,
 }
+RELATIVES = {
+    getattr(hf, family + name.__name__.removeprefix("Bert")): auto_class
+    for family in ("Roberta", "XLMRoberta", "DistilBert")
+    for name, auto_class in list(CLASSES.items())[:4]
+}
 PAIRS = word_tokenizer()(TEXTS, TEXTS[::-1], padding=True, return_tensors="pt")
 BATCH = word_tokenizer()(TEXTS, padding=True, return_tensors="pt", return_token_type_ids=False)
 
@@ -30,7 +35,7 @@ def assert_same(actual, expected, batch=BATCH, tolerance=1e-5):
     assert_close(actual[keep], expected[keep], atol=tolerance, rtol=0)
 
 
-@pytest.mark.parametrize("model_class", CLASSES)
+@pytest.mark.parametrize("model_class", CLASSES | RELATIVES)
 @pytest.mark.parametrize(("dtype", "tolerance"), [(torch.float32, 1e-5), (torch.float64, 1e-13)])
 def test_a_converted_model_matches_its_original(model_class, dtype, tolerance):
     source = original(model_class, dtype)
@@ -96,7 +101,7 @@ def test_converted_gpt2_generates_the_same_tokens(options):
     assert torch.equal(*results)
 
 
-@pytest.mark.parametrize(("model_class", "auto_class"), CLASSES.items())
+@pytest.mark.parametrize(("model_class", "auto_class"), (CLASSES | RELATIVES).items())
 def test_a_folder_converts_and_loads_back_through_its_auto_class(model_class, auto_class, tmp_path):
     source = original(model_class, id2label={0: "no", 1: "maybe", 2: "yes"})
     source.save_pretrained(tmp_path / "in")
@@ -146,10 +151,14 @@ def test_a_hub_id_is_found_in_the_cache(tmp_path):
 
 
 def test_another_architecture_is_refused_with_the_supported_ones(tmp_path):
-    config = hf.DistilBertConfig(vocab_size=9, dim=8, n_layers=1, n_heads=1, hidden_dim=8)
+    config = hf.MPNetConfig(
+        vocab_size=9, hidden_size=8, num_hidden_layers=1, num_attention_heads=1, intermediate_size=8
+    )
     config.save_pretrained(tmp_path)
-    for source in (hf.DistilBertModel(config), tmp_path, torch.nn.Linear(1, 1)):
-        with pytest.raises(ValueError, match=r"supported architectures are bert \(.*\) and gpt2 \("):
+    for source in (hf.MPNetModel(config), tmp_path, torch.nn.Linear(1, 1)):
+        with pytest.raises(
+            ValueError, match="supported architectures are bert, roberta, xlm-roberta, distilbert, gpt2"
+        ):
             convert(source)
 
 
@@ -163,6 +172,9 @@ def test_another_architecture_is_refused_with_the_supported_ones(tmp_path):
         (hf.BertModel, {}, {"hidden_size": 12}, "set_token_widths"),
         (hf.BertModel, {}, {"atention_scale": "lcm"}, "Did you mean"),
         (hf.BertModel, {"position_embedding_type": "relative_key"}, {}, "absolute positions"),
+        (hf.RobertaForMaskedLM, {"hidden_act": "relu"}, {}, "uses GELU"),
+        (hf.BertModel, {}, {"dtype": "int8"}, "dtype must be"),
+        (hf.BertModel, {}, {"load_in_8bit": True}, "takes no load_in_8bit"),
         (hf.GPT2Model, {"add_cross_attention": True}, {}, "cross-attention"),
     ],
 )

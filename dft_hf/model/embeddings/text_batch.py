@@ -43,7 +43,7 @@ class TextBatch:
         self.documents = None
         if (positions := fields.position_ids) is None:
             # A position counts tokens, not empty slots.
-            self._positions = present.cumsum(1) - 1 + past_counts[:, None]
+            self._positions = present.cumsum(1) - 1 + past_counts[:, None] + config.position_offset
         else:
             shared = positions.shape in ((shape[1],), (1, shape[1]))
             self._positions = read_integers(positions.expand(shape) if shared else positions, shape, "position_ids")

@@ -1,7 +1,7 @@
 """From a sample's tokens to one vector."""
 
 import torch
-from torch import Tensor
+from torch import Tensor, nn
 
 from ..configuration_dft import DFTConfig
 from ..embeddings.signal_embedding import window_ids
@@ -39,3 +39,10 @@ def pick_token(states: Tensor, present: Tensor, which: str) -> Tensor:
     """Return each sample's "first" or "last" token."""
     slot = (present.int() if which == "first" else present.cumsum(1)).argmax(1)
     return states[torch.arange(len(states), device=states.device), slot]
+
+
+def pool_first(config: DFTConfig, pooler: nn.Module | None, states: Tensor, widths: Tensor) -> Tensor | None:
+    """Return each sample's first token through BERT's pooler, or None for a model without one."""
+    if pooler is None:
+        return None
+    return getattr(torch, config.pooler_act)(pooler(pick_token(states, widths > 0, "first")))

@@ -16,6 +16,7 @@ from ...processing.feature_extraction_dft import DFTFeatureExtractor
 from ..labelling.labeller import class_names, pick_labelling_extractor, train_labeller
 from ..labelling.scores import score_labeller
 from ..labelling.targets import Targets, has_points, labelled, relabel
+from ..process_state import own_process_state
 from ..scoring import load_checkpoint
 from .from_files import TRAINING_ARGUMENTS, Settings, describe_data, validation_share, with_channels
 from .labeled_files import Labeled
@@ -27,6 +28,7 @@ logger = logging.getLogger(__name__)
 _LIMIT = "This is no medical device. Do not base a diagnosis or a treatment on its labels."
 
 
+@own_process_state()
 def train_from_annotations(
     items: Sequence[Labeled],
     test: Sequence[Labeled],

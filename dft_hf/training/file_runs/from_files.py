@@ -15,6 +15,7 @@ from ...processing.feature_extraction_dft import DFTFeatureExtractor
 from ..classifier import describe_fit, train_classifier
 from ..defaults import pick_extractor
 from ..labelling.targets import map_label, natural_order
+from ..process_state import own_process_state
 from ..scoring import Scorer, keep_known, load_checkpoint, states_no_rate
 from ..segments import pick_segment_seconds, split
 from .labeled_files import Labeled
@@ -47,6 +48,7 @@ class Settings:
     label_map: dict[str, str] | None = None
 
 
+@own_process_state()
 def train_from_files(
     items: Sequence[Labeled],
     test: Sequence[Labeled],

@@ -18,6 +18,7 @@ from ...processing.feature_extraction_dft import DFTFeatureExtractor
 from ...processing.recordings import Example
 from ...readers import Recording
 from ..examples import fit_embedding
+from ..process_state import own_process_state
 from .drawing import DrawnPasses
 from .passes import keep_tokens
 from .targets import (
@@ -57,6 +58,7 @@ class TrainedLabeller(NamedTuple):
     metrics: dict[str, float]
 
 
+@own_process_state()
 def train_labeller(
     recordings: Sequence[Recording],
     output_dir: str | os.PathLike,
