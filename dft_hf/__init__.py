@@ -18,6 +18,9 @@ if TYPE_CHECKING:
     from .forecasting.checkpoint import pretrained_path as pretrained_path
     from .forecasting.forecasts import forecast as forecast
     from .forecasting.gap_filling import fill_gaps as fill_gaps
+    from .forecasting.planning.backtests import backtest as backtest
+    from .forecasting.planning.plot import plot_forecast as plot_forecast
+    from .forecasting.planning.sampling import sample_paths as sample_paths
     from .model.configuration_dft import DFTConfig as DFTConfig
     from .model.heads.causal_lm import DFTForCausalLM as DFTForCausalLM
     from .model.heads.conditional_generation import DFTForConditionalGeneration as DFTForConditionalGeneration
@@ -44,12 +47,15 @@ _HOMES = {
     "DFTForTokenClassification": ".model.heads.token_classification",
     "DFTModel": ".model.modeling_dft",
     "HyperVector": ".ops.hypervector",
+    "backtest": ".forecasting.planning.backtests",
     "build_width_table": ".convert.width_table",
     "convert": ".convert.conversion",
     "fill_gaps": ".forecasting.gap_filling",
     "forecast": ".forecasting.forecasts",
     "freeze": ".export.freezing",
+    "plot_forecast": ".forecasting.planning.plot",
     "pretrained_path": ".forecasting.checkpoint",
+    "sample_paths": ".forecasting.planning.sampling",
 }
 _REGISTRARS = (".hub.registration", ".forecasting.pipeline")
 __all__ = ["ops", "pipelines"]

@@ -39,22 +39,21 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _forecast(image: Path) -> None:
-    from ..forecasting.backtests import seasonal_naive
-    from ..forecasting.checkpoint import load_forecaster
-    from ..forecasting.forecasts import forecast_series, future_stamps
-    from ..forecasting.limits import MEDIAN
-    from ..forecasting.plot import plot_forecasts
+    from ..forecasting.forecasts import forecast_frame
+    from ..forecasting.planning.backtests import seasonal_naive
+    from ..forecasting.planning.plot import draw
+    from ..forecasting.planning.request import Request
     from ..forecasting.series import read_series
 
     (whole,) = read_series(Path(__file__).parents[1] / "data" / "airline.csv")
     past, truth = replace(whole, values=whole.values[:-_HELD_OUT]), whole.values[-_HELD_OUT:]
-    (result,) = forecast_series(load_forecaster(), [past], _HELD_OUT, None)
-    ours, naive = result.quantiles[:, MEDIAN], seasonal_naive(past.values, 12, _HELD_OUT)
+    ahead = forecast_frame([past], request := Request(_HELD_OUT))
+    ours, naive = ahead["forecast"].to_numpy(), seasonal_naive(past.values, 12, _HELD_OUT)
     print("Airline passengers of 1959 and 1960 (Box and Jenkins), forecast with no training. Mean error:")
     for name, values in (("ours", ours), ("seasonal naive", naive)):
         print(f"  {name:15} {abs(values / truth - 1).mean():.1%}")
-    figure = plot_forecasts([result])
-    figure.axes[0].plot(future_stamps(past, _HELD_OUT), truth, "k.")
+    figure = draw([past], ahead, request)
+    figure.axes[0].plot(ahead["time"], truth, "k.")
     figure.axes[0].set_title("Airline passengers, in thousands. The dots are what happened.", loc="left")
     figure.savefig(image, dpi=150)
     print(f"The plot is {image}.\n")

@@ -3,6 +3,7 @@
 import copy
 import io
 import sys
+import warnings
 from collections.abc import Sequence
 from contextlib import redirect_stdout
 from dataclasses import replace
@@ -18,9 +19,11 @@ from ..hub.progress_bars import quiet_libraries
 from ..processing.collator import DFTDataCollator
 from ..processing.feature_extraction_dft import DFTFeatureExtractor
 from ..processing.recordings import Example
-from .backtests import backtest, mean_ratio
 from .blending import Stretch
+from .checkpoint import load_forecaster
 from .limits import PAST_SEASONS
+from .planning.backtests import backtest_frame, mean_ratio, scores
+from .planning.request import Request
 from .questions import ask
 from .series import Series
 
@@ -57,19 +60,26 @@ class EarlierFutures(Dataset):
         return question.example | {"label_values": targets}
 
 
-def fine_tune(
-    model: Any, every: Sequence[Series], horizon: int, season: int | None, folder: Path, data: str
-) -> tuple[Any, float]:
+def fine_tune(every: Sequence[Series], request: Request, folder: Path, data: str) -> tuple[Any, float]:
     """Train a copy of the model on all but each series' end, and save it with a card that names the `data`.
 
     Returns:
-        The copy, and its quantile loss on those ends over the model's. Below 1, it helped.
+        The copy, and its quantile loss on those ends over the model's. Below 1, it helped. Its config
+        keeps that ratio, so that a copy which got worse can say so wherever it is used.
     """
+    model, horizon, season = load_forecaster(request.model), request.horizon, request.season
     usual = int(np.median([len(series.values) for series in every]))
     count = max(min(_HELD_OUT_HORIZONS // len(every), usual // (5 * horizon)), 1)
-    earlier = [replace(series, values=series.values[: -count * horizon]) for series in every]
+    earlier = [replace(series, values=series.values[: max(series.known_end - count * horizon, 0)]) for series in every]
     examples = EarlierFutures(earlier, horizon, season, _STEPS * _BATCH)
-    if not (before := backtest(model, every, horizon, count, season)):
+
+    def losses(one: Any) -> list[float]:
+        plain = Request(horizon, season, one, nonnegative=request.nonnegative, reading=request.reading)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", ".* too few values for")
+            return scores(backtest_frame(every, plain, count), plain.levels)["loss"].tolist()
+
+    if not (before := losses(model)):
         raise ValueError("The series have no known values in their last horizon, on which to judge fine-tuning.")
 
     arguments = TrainingArguments(
@@ -86,14 +96,14 @@ def fine_tune(
     )
     extractor = DFTFeatureExtractor(past_seasons=PAST_SEASONS)
     tuned = copy.deepcopy(model)
+    tuned.config.fine_tuning_loss_ratio = 0.0
     trainer = Trainer(tuned, arguments, DFTDataCollator(), train_dataset=examples, processing_class=extractor)
     # Trainer prints its totals, and standard output is for the forecast.
     with redirect_stdout(io.StringIO()), quiet_libraries():
         trainer.train()
+        ratio = tuned.config.fine_tuning_loss_ratio = mean_ratio(losses(tuned.eval()), before)
         trainer.save_model()
 
-    after = backtest(tuned.eval(), every, horizon, count, season)
-    ratio = mean_ratio([score.loss for score in after], [score.loss for score in before])
     write_model_card(
         folder,
         summary="A forecaster whose tokens are seasons, fine-tuned on the series below.",

@@ -1,32 +1,40 @@
 """`forecast`: series in, quantiles of their futures out."""
 
 import logging
-import operator
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from tqdm.auto import tqdm
 
+from ..readers.other_frames import like
 from .blending import Stretch, blend_forecasts, known_span
 from .checkpoint import load_forecaster
-from .limits import LEVELS, MAX_HORIZON, MAX_SEASON, MEDIAN, QUANTILE_NAMES, trained_horizon
+from .distributions import from_deciles
+from .limits import trained_horizon
+from .planning.cautions import so_for_others, warn_of_ends, warn_of_tuning
+from .planning.outcomes import SeriesForecast, summary
+from .planning.partitions import Work, by_partition, is_partitioned
+from .planning.request import Request
 from .series import Series, has_names, is_one_array, read_series
 
 logger = logging.getLogger(__name__)
 
-# Series are forecast this many at a time, which bounds the memory.
-_CHUNK = 256
+# Series are forecast this many at a time, and fewer if they have this many steps ahead, which bounds the memory.
+_CHUNK, _CHUNK_STEPS = 256, 2**17
 
 
-class SeriesForecast(NamedTuple):
-    """[steps, 9] quantiles of a series, and the seasons that its tokens had."""
+class Seasons(dict[Any, tuple[int | str, ...]]):
+    """The seasons of each series. pandas copies a frame's `attrs` in every operation, and these are shared instead."""
 
-    series: Series
-    quantiles: np.ndarray
-    seasons: tuple[int | str, ...]
+    def __deepcopy__(self, memo: Any) -> "Seasons":
+        return self
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # A pickled frame opens without this package.
+        return dict, (dict(self),)
 
 
 def forecast(
@@ -36,60 +44,58 @@ def forecast(
     model: Any = None,
     *,
     output_step: int = 1,
-    nonnegative: bool = False,
-    **options: Any,
+    nonnegative: bool | None = None,
+    **keywords: Any,
 ) -> Any:
     """Forecast each series from its own past, with no training.
 
     Args:
-        data: A pandas Series or DataFrame (wide or long), a path or a `Recording`; or an array, a list of arrays of
-            any lengths, or a [series, time] array. NaN is missing.
+        data: A frame (wide or long) of pandas, polars, Arrow, `datasets` or Dask, a pandas Series, a path or a
+            `Recording`; or an array, a list of arrays of any lengths, or a [series, time] array. NaN is missing.
         horizon: How many of the series' own steps to forecast.
         season: The steps in a season, or 1 for none. By default it follows from the dates and the values.
         model: A folder, a Hub id or a model with `season_tokens`. By default the packaged one.
-        output_step: Forecast the means over this many steps, such as 3 for the quarters of a monthly series.
-        nonnegative: Raise what is below zero to zero.
-        options: For a frame or a file, those of `readers.read`, such as `id_column`.
+        output_step: Give one row for this many steps, such as 3 for the quarters of a monthly series.
+        nonnegative: Whether to raise what is below zero to zero. By default, for a series that was never negative.
+        keywords: Those below, and for a frame or a file those of `readers.read`, such as `id_column` and `freq`.
+
+    Keyword Args:
+        quantiles: The levels to give, from 0.01 to 0.99. By default 0.1 to 0.9.
+        mean: Give the mean too. Unlike medians, means add up.
+        output_aggregate: What a row of several steps holds: their "mean" (the default), "sum", "max" or "min".
 
     Returns:
-        For arrays [series, horizon, 9], or [horizon, 9] for one: the quantiles 0.1 to 0.9. For all else a DataFrame
-        of series, time, forecast (the median) and q10 to q90, whose `attrs["seasons"]` has each series' seasons.
-        A series that cannot be forecast gets a warning, and NaN or no rows.
+        For arrays [series, horizon, 9], or [horizon, 9] for one: the quantiles, and then any mean. For all else a
+        frame of the kind given, with series, time, forecast (the median), q10 to q90 and any mean. In pandas its
+        `attrs["seasons"]` has each series' seasons. A series that cannot be forecast gets a warning, and NaN or no
+        rows.
 
     Raises:
         ValueError: No series can be forecast.
     """
-    check_request(horizon, season, output_step)
-    every = read_series(data, **options)
-    results = forecast_series(load_forecaster(model), usable(every), horizon, season, output_step, nonnegative)
+    named = {"season": season, "model": model, "output_step": output_step, "nonnegative": nonnegative}
+    request = Request.of("forecast", {"horizon": horizon, **named, **keywords})
     if has_names(data):
-        return _frame(list(results), horizon, output_step)
-    quantiles = np.full((len(every), horizon // output_step, len(LEVELS)), np.nan)
-    for result in results:
-        quantiles[result.series.name] = result.quantiles
-    return quantiles[0] if is_one_array(data) else quantiles
+        return as_table(data, request, forecast_frame, {"time": "time"} | dict.fromkeys(request.columns, "float64"))
+    return as_array(data, request, _quantiles, (request.outputs, len(request.columns) - 1))
 
 
-def check_request(horizon: int, season: int | None, output_step: int = 1) -> None:
-    check_count("horizon", horizon, MAX_HORIZON)
-    check_count("output_step", output_step, MAX_HORIZON)
-    check_season(season)
-    if horizon % output_step:
-        raise ValueError(f"horizon counts the series' own steps, so it must be a multiple of {output_step}.")
+def as_table(data: Any, request: Request, work: Work, columns: Mapping[str, str]) -> Any:
+    """Return the frame that `work` makes of the usable series, as the kind of frame that data is."""
+    if is_partitioned(data):
+        return by_partition(data, request, work, columns)
+    return like(data, work(usable(read_series(data, **request.reading)), request))
 
 
-def check_season(season: int | None) -> None:
-    if season is not None:
-        check_count("season", season, MAX_SEASON)
-
-
-def check_count(name: str, value: Any, most: int) -> None:
-    try:
-        fits = not isinstance(value, bool) and 1 <= operator.index(value) <= most
-    except TypeError:
-        fits = False
-    if not fits:
-        raise ValueError(f"{name} must be a whole number of steps from 1 to {most:,}, but is {value!r}.")
+def as_array(
+    data: Any, request: Request, work: Callable[[Sequence[Series], Request], Iterable[np.ndarray]], shape: Sequence[int]
+) -> np.ndarray:
+    """Return the array of that shape which `work` yields for each usable series, and NaN for the others."""
+    every = read_series(data, **request.reading)
+    good = usable(every)
+    found = dict(zip((series.name for series in good), work(good, request), strict=True))
+    arrays = [found[series.name] if series.name in found else np.full(shape, np.nan) for series in every]
+    return arrays[0] if is_one_array(data) else np.stack(arrays)
 
 
 def usable(every: Sequence[Series]) -> list[Series]:
@@ -98,7 +104,7 @@ def usable(every: Sequence[Series]) -> list[Series]:
     if not good:
         raise ValueError(" ".join(errors[:3]) + " So do others." * (len(errors) > 3) or "There is no series.")
     for error in errors:
-        warnings.warn(f"{error} The other series go on.", stacklevel=3)
+        warnings.warn(f"{error} The other series go on.", stacklevel=4)
     return good
 
 
@@ -107,48 +113,65 @@ def with_progress(items: Iterable[Any], total: int, unit: str) -> Iterator[Any]:
     return iter(tqdm(items, total=total, unit=unit, delay=2, disable=None, leave=False))
 
 
-def forecast_series(
-    model: Any, every: Sequence[Series], horizon: int, season: int | None, step: int = 1, nonnegative: bool = False
-) -> Iterator[SeriesForecast]:
+def forecast_series(every: Sequence[Series], request: Request, check_ends: bool = True) -> Iterator[SeriesForecast]:
     """Yield the forecast of each series, none of which has a fault."""
+    horizon = request.horizon
+    request.check_size(len(every), len(request.columns) + 2)
+    model, size = load_forecaster(request.model), min(max(_CHUNK_STEPS // horizon, 1), _CHUNK)
+    warn_of_tuning(model)
+    if check_ends:
+        warn_of_ends(every, horizon)
 
     def results() -> Iterator[SeriesForecast]:
         beyond = []
-        for start in range(0, len(every), _CHUNK):
-            chunk = every[start : start + _CHUNK]
-            stretches = [Stretch.ahead(series, horizon, season, step) for series in chunk]
-            blends = blend_forecasts(model, stretches, step)
-            for series, stretch, quantiles in zip(chunk, stretches, blends, strict=True):
+        for start in range(0, len(every), size):
+            chunk = every[start : start + size]
+            stretches = [Stretch.ahead(series, horizon, request.season) for series in chunk]
+            blends = map(from_deciles, blend_forecasts(model, stretches, 1))
+            for series, stretch, distribution in zip(chunk, stretches, blends, strict=True):
                 longest = max(view.season for view in stretch.views)
-                steps = sorted({view.season for view in stretch.views if view.season > 1 and not view.months})
+                steps = sorted({int(view.season) for view in stretch.views if view.season > 1 and not view.months})
                 seasons: tuple[int | str, ...] = (*steps, *("month" for view in stretch.views if view.months))
                 if stretch.end - stretch.first > (covered := trained_horizon(known_span(series.values), longest)):
                     beyond.append((series.name, covered))
                 logger.info("Series %r has the seasons %s.", series.name, seasons)
-                quantiles = quantiles[-(horizon // step) :]
-                yield SeriesForecast(series, quantiles.clip(min=0) if nonnegative else quantiles, seasons)
+                yield SeriesForecast(series, distribution[-horizon:], seasons)
         if beyond:
-            others = f" It is so for {len(beyond) - 1:,} more series." * (len(beyond) > 1)
             warnings.warn(
                 f"The horizon is beyond what training covered, which for series {beyond[0][0]!r} is {beyond[0][1]:,} "
-                f"steps after its last value.{others}",
+                f"steps after its last value.{so_for_others(len(beyond) - 1)}",
                 stacklevel=4,
             )
 
     return with_progress(results(), len(every), "series")
 
 
-def future_stamps(series: Series, horizon: int, step: int = 1) -> pd.Index:
-    """The time of each output, which is that of its first step."""
-    assert series.stamps is not None
-    return series.stamps(horizon, len(series.values))[::step]
-
-
-def _frame(results: list[SeriesForecast], horizon: int, step: int) -> pd.DataFrame:
-    first, *others = (future_stamps(result.series, horizon, step) for result in results)
-    quantiles = np.concatenate([result.quantiles for result in results])
-    names = pd.Series([result.series.name for result in results]).repeat(horizon // step).array
-    columns = {"series": names, "time": first.append(others), "forecast": quantiles[:, MEDIAN]}
-    frame = pd.DataFrame(columns | dict(zip(QUANTILE_NAMES, quantiles.T, strict=True)))
-    frame.attrs["seasons"] = {result.series.name: result.seasons for result in results}
+def forecast_frame(every: Sequence[Series], request: Request) -> pd.DataFrame:
+    """What `forecast` returns for series with names, none of which has a fault."""
+    numbers, seasons = [], Seasons()
+    for result in forecast_series(every, request):
+        numbers.append(summary(result, request))
+        # Parquet stores `attrs` as JSON, whose keys are plain.
+        name = result.series.name
+        seasons[name if isinstance(name, str | int | float) else str(name)] = result.seasons
+    frame = rows_of(every, [future_stamps(series, request) for series in every])
+    frame[request.columns] = np.concatenate(numbers)
+    frame.attrs["seasons"] = seasons
+    if request.output_step > 1:
+        frame.attrs |= {"output_step": request.output_step, "output_aggregate": request.output_aggregate}
     return frame
+
+
+def future_stamps(series: Series, request: Request) -> pd.Index:
+    """The time of each output, which is that of its first step."""
+    return series.times(request.horizon, len(series.values))[:: request.output_step]
+
+
+def rows_of(every: Sequence[Series], stamps: Sequence[pd.Index]) -> pd.DataFrame:
+    """The columns series and time, with a row for each stamp of each series."""
+    names = pd.Series([series.name for series in every]).repeat([len(own) for own in stamps])
+    return pd.DataFrame({"series": names.array, "time": stamps[0].append(list(stamps[1:]))})
+
+
+def _quantiles(every: Sequence[Series], request: Request) -> Iterator[np.ndarray]:
+    return (summary(result, request)[:, 1:] for result in forecast_series(every, request))

@@ -12,7 +12,8 @@ import pandas as pd
 
 from ..processing.arrays import to_numbers
 from ..readers import Recording, read_all
-from ..readers.files import is_frame, is_table
+from ..readers.files import is_table
+from ..readers.other_frames import is_frame, to_pandas
 from ..readers.tables.placed import Placed, read_placed
 
 
@@ -47,6 +48,23 @@ class Series:
     def error(self) -> str:
         return f"Series {self.name!r} {self.fault}."
 
+    @property
+    def known_end(self) -> int:
+        """The number of the step after its last value."""
+        return len(self.values) - int(np.isnan(self.values[::-1]).argmin())
+
+    def has_floor(self, nonnegative: bool | None) -> bool:
+        """Whether nothing may be below zero: as asked, or else if nothing has been."""
+        return not (self.values < 0).any() if nonnegative is None else bool(nonnegative)
+
+    def times(self, count: int, first: int) -> pd.Index:
+        """Its `stamps`, or for a bare array the numbers of its steps."""
+        return pd.RangeIndex(first, first + count) if self.stamps is None else self.stamps(count, first)
+
+    def spell_time(self, step: int) -> str:
+        """The time of a step, for a message."""
+        return str(self.times(1, step)[0]).removesuffix(" 00:00:00")
+
 
 def has_names(data: Any) -> bool:
     """Whether data is a frame, a file or recordings, and so gets a frame back."""
@@ -58,22 +76,29 @@ def is_one_array(data: Any) -> bool:
     """Whether bare numbers are one series, and not a list or a matrix of them."""
     if not hasattr(data, "__len__") or hasattr(data, "keys") or getattr(data, "ndim", 1) not in (1, 2):
         kind = f"an array of {data.ndim} axes" if hasattr(data, "ndim") else f"a {type(data).__name__}"
-        raise ValueError(f"Give a pandas frame, a path, an array of [time] or [series, time], or a list, not {kind}.")
-    return getattr(data, "ndim", 1) == 1 and (len(data) == 0 or np.ndim(data[0]) == 0)
+        raise ValueError(f"Give a frame, a path, an array of [time] or [series, time], or a list, not {kind}.")
+    return _is_column(data) or (getattr(data, "ndim", 1) == 1 and (len(data) == 0 or np.ndim(data[0]) == 0))
+
+
+def _is_column(data: Any) -> bool:
+    """Whether an array is [time, 1], as `frame[["sales"]].values` is."""
+    return getattr(data, "ndim", 1) == 2 and data.shape[0] > data.shape[1] == 1
 
 
 def read_series(data: Any, **options: Any) -> list[Series]:
     """Return the series in any kind of data. The keywords are those of `readers.read`."""
     if is_frame(data) or (isinstance(data, str | os.PathLike) and is_table(data)):
+        data = to_pandas(data) if is_frame(data) else data
         table = read_placed(data, **options)
         own = _own_names(data, table)
         return [replace(series, name=own.get(series.name, series.name)) for series, _, _ in table_series(table)]
     if isinstance(data, str | os.PathLike):
         return list(_recording_series(read_all(data, **options).recordings))
-    if options:
-        raise TypeError(f"Unknown option {min(options)!r}. Only a frame or a file takes the options of the readers.")
+    if unused := options.keys() - {"max_megabytes"}:
+        raise TypeError(f"{min(unused)!r} is an option of the readers, which only a frame or a file takes.")
     if has_names(data):
         return list(_recording_series([data] if isinstance(data, Recording) else data))
+    data = data[:, 0] if _is_column(data) else data
     return [_array_series(index, one) for index, one in enumerate([data] if is_one_array(data) else data)]
 
 
@@ -82,11 +107,12 @@ def table_series(table: Placed) -> Iterator[tuple[Series, int, str]]:
     recordings, titles = table.recordings, Counter(column.title for column in table.assembly.signals)
     several = len({channel for recording in recordings for channel in recording.channels}) > 1
     for index, recording in enumerate(recordings):
+        step_of = _steps(recording)
         for channel in recording.channels:
             column, variable = table.assembly.sources[channel]
             title = column.title if variable is None and titles[column.title] == 1 and column.title else channel
             name = _name(recording.name, title, several)
-            yield _channel_series(name, recording, channel, partial(table.stamps, index)), index, channel
+            yield _channel_series(name, recording, channel, partial(table.stamps, index), step_of), index, channel
 
 
 def _own_names(data: Any, table: Placed) -> dict[str, Any]:
@@ -104,21 +130,35 @@ def _recording_series(recordings: Sequence[Recording]) -> Iterator[Series]:
     several = len({channel for recording in recordings for channel in recording.channels}) > 1
     for index, recording in enumerate(recordings):
         key = index if recording.name is None and len(recordings) > 1 else recording.name
+        step_of = _steps(recording)
         for channel in recording.channels:
             stamps = partial(_channel_stamps, recording, channel)
-            yield _channel_series(_name(key, channel, several), recording, channel, stamps)
+            yield _channel_series(_name(key, channel, several), recording, channel, stamps, step_of)
 
 
 def _name(key: Any, channel: str, several: bool) -> Any:
     return channel if key is None else f"{key}/{channel}" if several else key
 
 
-def _channel_series(name: Any, recording: Recording, channel: str, stamps: Callable[[int, int], pd.Index]) -> Series:
+def _steps(recording: Recording) -> dict[float, pd.DateOffset]:
+    """The calendar step of the channels at each rate. Only the fastest have one."""
+    if recording.start is None or recording.step is None or not recording.rates:
+        return {}
+    return {max(recording.rates.values()): pd.tseries.frequencies.to_offset(recording.step)}
+
+
+def _channel_series(
+    name: Any,
+    recording: Recording,
+    channel: str,
+    stamps: Callable[[int, int], pd.Index],
+    step_of: dict[float, pd.DateOffset],
+) -> Series:
     values = np.asarray(recording.channels[channel])
     if channel not in recording.rates:
-        return Series(name, values, fault="keeps to no steady step; give a rate (--rate) to average it onto one")
-    dated = recording.start is not None and recording.step is not None and _is_fastest(recording, channel)
-    return Series(name, values, stamps, pd.tseries.frequencies.to_offset(recording.step) if dated else None)
+        advice = "give freq and aggregate (--freq D --aggregate sum), or a rate (--rate), to put it on one"
+        return Series(name, values, fault=f"keeps to no steady step; {advice}")
+    return Series(name, values, stamps, step_of.get(recording.rates[channel]))
 
 
 def _is_fastest(recording: Recording, channel: str) -> bool:

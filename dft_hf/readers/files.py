@@ -4,7 +4,6 @@ The readers of text are imported when they are needed, since they bring pandas a
 """
 
 import os
-import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -14,6 +13,7 @@ from .formats.audio import read_audio
 from .formats.edf import read_edf
 from .formats.wfdb import read_wfdb, segment_headers
 from .options import ReadOptions
+from .other_frames import is_frame, to_pandas
 from .paths import log_notes, reading
 from .recording import LabeledRecordings, ReadError, Recording
 
@@ -59,11 +59,11 @@ def read_all(path: Source, **options: Any) -> LabeledRecordings:
     """Read a file of any format or a data frame, whether it holds one recording or, like a keyed table, many."""
     settings = ReadOptions(**options)
     if is_frame(path):
-        content = _read_frame(path, settings)
+        content = _read_frame(to_pandas(path), settings)
         log_notes("The data frame", content.notes)
         return content
     if not isinstance(path, str | os.PathLike):
-        raise TypeError(f"read takes a path or a pandas frame, not {type(path).__name__}. Put arrays in a Recording.")
+        raise TypeError(f"read takes a path or a data frame, not {type(path).__name__}. Put arrays in a Recording.")
     if _suffix(path) == ".ts":
         return read_ts(path, **options)
     if not os.path.exists(path) and os.path.exists(f"{path}.hea"):
@@ -116,15 +116,13 @@ def find_recordings(folder: str | os.PathLike[str]) -> list[Path]:
     return found
 
 
-def is_frame(source: object) -> bool:
-    """Whether something is a pandas frame or series. Nobody has one without having imported pandas."""
-    pandas = sys.modules.get("pandas")
-    return pandas is not None and isinstance(source, pandas.DataFrame | pandas.Series)
-
-
 def is_table(path: str | os.PathLike[str]) -> bool:
     """Whether a file is named as a text table or a Parquet file is."""
     return _suffix(path) in (*_TEXT_TABLES, ".parquet")
+
+
+def is_text_table(path: str | os.PathLike[str]) -> bool:
+    return _suffix(path) in _TEXT_TABLES
 
 
 def _suffix(path: str | os.PathLike[str]) -> str:

@@ -6,21 +6,13 @@ import pandas as pd
 import pytest
 
 from dft_hf import forecast
-from dft_hf.cli import main
 from tests.commands.tones import write_wav
-from tests.forecasting.series import sales, stores, wave
+from tests.forecasting.series import CASES, sales, stores, wave
 
 
-@pytest.fixture
-def dft_hf(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
+@pytest.fixture(autouse=True)
+def _stores(dft_hf):
     stores().to_csv("stores.csv", index=False)
-
-    def dft_hf(words, status=0):
-        assert main(words.split()) == status
-        return capsys.readouterr()
-
-    return dft_hf
 
 
 def test_csv_and_json_hold_what_the_function_gives_and_the_season_is_said(dft_hf):
@@ -62,7 +54,7 @@ def test_a_back_test_scores_the_last_horizons_beside_seasonal_naive(dft_hf):
     row = next(line.split() for line in err.splitlines() if line.startswith("  7 "))
     expected = [2, np.abs(ours - values[36:]).mean(), np.abs(values[24:36] - values[36:]).mean()]
     assert list(map(float, row[1:4])) == pytest.approx(expected, rel=1e-3)
-    assert "too few values for 20 back-tests" in dft_hf("forecast stores.csv --horizon 6 --backtest 20").err
+    assert "too few values for 20 backtests" in dft_hf("forecast stores.csv --horizon 6 --backtest 20").err
 
 
 def test_a_plot_is_drawn_and_a_far_horizon_is_said(dft_hf, tmp_path):
@@ -103,3 +95,29 @@ def test_fill_says_that_rows_are_absent_and_long_writes_them(dft_hf):
     table = pd.read_csv(io.StringIO(dft_hf("fill holes.csv --long").out), parse_dates=["time"])
     assert table["time"].tolist() == truth.index.tolist()
     np.testing.assert_allclose(table["value"], truth, atol=8)
+
+
+def test_fill_gives_whole_counts_and_no_negative_ones(dft_hf):
+    before, after = pd.read_csv(CASES / "fill_counts.csv"), dft_hf(f"fill {CASES / 'fill_counts.csv'}").out
+    filled = pd.read_csv(io.StringIO(after))["units"]
+    assert filled.dtype == np.int64
+    assert sorted(filled[before["units"].isna()]) == [0, 0, *[pytest.approx(95, abs=8)] * 2]
+
+
+def test_the_flags_for_quantiles_means_and_aggregates_are_the_keywords(dft_hf):
+    flags = "--horizon 6 --output-step 3 --output-aggregate max --quantiles 0.025,0.975 --mean --no-nonnegative"
+    table = pd.read_csv(io.StringIO(dft_hf(f"forecast stores.csv {flags}").out))
+    expected = forecast(stores(), 6, output_step=3, output_aggregate="max", quantiles=[0.025, 0.975], mean=True)
+    pd.testing.assert_frame_equal(table.iloc[:, 2:], expected.iloc[:, 2:], atol=1e-3)
+
+
+@pytest.mark.parametrize("output", ["out.xlsx", "out.parquet"])
+def test_a_workbook_or_parquet_file_has_typed_cells_and_keeps_text_as_text(dft_hf, output):
+    names = ["=1+1", "007", "http://a.example"]
+    stores(range(3)).assign(store=np.repeat(names, 48)).to_csv("named.csv", index=False)
+    dft_hf(f"forecast named.csv --horizon 1 --output {output}")
+    table = pd.read_parquet(output) if "parquet" in output else pd.read_excel(output, engine="calamine", dtype=object)
+    assert table["series"].tolist() == names
+    assert table["time"].tolist() == [pd.Timestamp("2022-01-01")] * 3
+    assert table["forecast"].tolist() == pytest.approx(forecast(stores(range(3)), 1)["forecast"].tolist(), abs=1e-3)
+    assert "cannot end in .ods" in dft_hf("forecast named.csv --horizon 1 --output out.ods", status=1).err

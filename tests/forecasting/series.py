@@ -1,7 +1,11 @@
 """Series whose futures are known."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
+
+CASES = Path(__file__).parent / "cases"
 
 
 def wave(length, season, noise=0.0, seed=0):

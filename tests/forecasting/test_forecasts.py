@@ -156,10 +156,12 @@ def test_a_coarser_output_holds_the_means_of_the_steps():
     assert_allclose(frame["forecast"], quarters, atol=3)
 
 
-def test_nonnegative_floors_every_quantile():
+def test_a_series_that_was_never_negative_has_a_floor_at_zero_unless_that_is_declined():
     falling = 20 - np.arange(20.0)
-    assert_allclose(forecast(falling, 8, nonnegative=True), forecast(falling, 8).clip(min=0))
-    assert forecast(falling, 8).min() < 0
+    free = forecast(falling, 8, nonnegative=False)
+    assert free.min() < 0
+    assert_allclose(forecast(falling, 8), free.clip(min=0))
+    assert forecast(falling - 2, 8).min() < 0 == forecast(falling - 2, 8, nonnegative=True).min()
 
 
 @pytest.mark.parametrize(

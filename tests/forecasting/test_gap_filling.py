@@ -75,3 +75,23 @@ def test_an_empty_column_is_named_and_stays_empty():
     frame = sales().mask(np.arange(72) == 10).to_frame().assign(closed=np.nan)
     with pytest.warns(UserWarning, match="Series 'closed' has no value"):
         assert fill_gaps(frame).isna().sum().tolist() == [0, 72]
+
+
+def test_counts_are_filled_with_whole_numbers_and_nothing_falls_below_zero():
+    truth = np.tile([0.0, 0, 95, 103, 99, 91, 108], 20) + np.tile([0, 0, 1, 1, 1, 1, 1], 20) * (np.arange(140) % 3)
+    filled = fill_gaps(without(truth, 70, 73))
+    assert (filled[70], filled[73] % 1) == (0, 0)
+    falling = without(9.5 - np.arange(14.0), np.s_[10:14])
+    assert fill_gaps(falling).min() == 0 > fill_gaps(falling, nonnegative=False).min()
+
+
+@pytest.mark.parametrize(("dtype", "most"), [("UInt8", 255), ("Int8", 127)])
+def test_whole_numbers_stay_within_the_range_of_their_type(dtype, most):
+    rising = pd.Series([*range(most - 95, most + 1, 5), None, None, None], dtype=dtype)
+    assert fill_gaps(rising)[-3:].tolist() == [most] * 3
+
+
+def test_one_stray_time_decades_away_is_named_and_not_filled():
+    minutes = pd.date_range("2024-01-01", periods=3000, freq="min").insert(0, pd.Timestamp("1970-01-01"))
+    with pytest.raises(ValueError, match="between 1970-01-01 and 2024-01-01"):
+        fill_gaps(pd.Series(without(wave(3001, 60), 500), minutes))

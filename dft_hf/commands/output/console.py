@@ -30,6 +30,14 @@ def positive(kind: type) -> Callable[[str], Any]:
     return parse
 
 
+def add_floor_flag(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--nonnegative",
+        action=argparse.BooleanOptionalAction,
+        help="raise what is below zero to zero; default: for a series that was never negative",
+    )
+
+
 def whole_number(text: str) -> int:
     if not text.isdecimal():
         raise argparse.ArgumentTypeError(f"{text!r} is not 0 or a positive whole number")

@@ -2,11 +2,16 @@
 
 import argparse
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from io import TextIOWrapper
 from pathlib import Path
 from typing import TextIO
+
+from .typed_tables import WRITERS
+
+# Names that would promise another format than the text which is written.
+_NOT_TEXT = (*WRITERS, ".xls", ".ods", ".gz", ".zip", ".edf", ".bdf", ".wav", ".flac")
 
 
 def add_output_flags(parser: argparse.ArgumentParser) -> None:
@@ -21,7 +26,7 @@ def wants_json(args: argparse.Namespace) -> bool:
     return args.format == "json" if args.format else args.output is not None and args.output.suffix == ".json"
 
 
-def table_encoding(as_json: bool, texts: Sequence[str]) -> str:
+def table_encoding(as_json: bool, texts: Iterable[str]) -> str:
     """Excel reads UTF-8 only after a byte-order mark, which some scripts trip over. So it stands only where it must."""
     return "utf-8" if as_json or all(text.isascii() for text in texts) else "utf-8-sig"
 
@@ -32,6 +37,7 @@ def open_output(output: Path | None, encoding: str) -> AbstractContextManager[Te
             # A pipe would get the system's encoding, which may lack a name's letters.
             sys.stdout.reconfigure(encoding="utf-8")
         return nullcontext(sys.stdout)
+    _check_text(output)
     output.parent.mkdir(parents=True, exist_ok=True)
     return output.open("w", encoding=encoding, newline="")
 
@@ -44,6 +50,20 @@ def check_output(output: Path, files: Sequence[str], overwrite: bool, example: s
             raise ValueError(f"{output} is one of the files to read. Choose another --output.")
         if not overwrite:
             raise ValueError(f"{output} exists. Pass --overwrite, or another --output.")
+
+
+def check_table_output(output: Path, file: str, args: argparse.Namespace) -> None:
+    """`check_output` for a command that writes a workbook or Parquet too."""
+    check_output(output, [file], args.overwrite)
+    if output.suffix.lower() not in WRITERS:
+        _check_text(output, f".csv, .json, {' or '.join(WRITERS)}")
+    elif args.format:
+        raise ValueError(f"--format {args.format} is text, and {output} is not. Give only one of them.")
+
+
+def _check_text(output: Path, choices: str = ".csv or .json") -> None:
+    if output.suffix.lower() in _NOT_TEXT:
+        raise ValueError(f"An output cannot end in {output.suffix}. Use {choices}.")
 
 
 def check_image(image: Path) -> None:

@@ -1,7 +1,7 @@
-"""What `forecast` and `fill` share: rows of a series, a time and numbers, and word of the series that failed."""
+"""What `forecast` and `fill` share: rows of a series, times and numbers, and word of the series that failed."""
 
-import argparse
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,8 +9,11 @@ import pandas as pd
 
 from ...forecasting.series import Series
 from .console import say
-from .files import open_output, table_encoding, wants_json
+from .files import open_output, table_encoding
 from .tables import CsvTable, JsonTable
+from .typed_tables import WRITERS
+
+_ROWS_AT_A_TIME = 10_000
 
 
 def without_faults(command: str, every: Sequence[Series]) -> list[Series]:
@@ -21,20 +24,21 @@ def without_faults(command: str, every: Sequence[Series]) -> list[Series]:
     return [series for series in every if not series.fault]
 
 
-def write_series(
-    args: argparse.Namespace,
-    columns: Sequence[str],
-    names: Sequence[Any],
-    parts: Iterable[tuple[Any, pd.Index, np.ndarray]],
-) -> None:
-    """Write a row for each time of each part, which is a series' name, its times, and [times, columns]."""
-    as_json = wants_json(args)
-    with open_output(args.output, table_encoding(as_json, list(map(str, names)))) as stream:
-        table = JsonTable(stream) if as_json else CsvTable(stream, ["series", "time", *columns])
-        for name, stamps, values in parts:
-            for time, numbers in zip(_cells(stamps, as_json), values.tolist(), strict=True):
-                row, named = {"series": str(name), "time": time}, dict(zip(columns, numbers, strict=True))
-                table.write(row | named if as_json else row | {"numbers": named})
+def write_rows(frame: pd.DataFrame, output: Path | None, as_json: bool) -> None:
+    """Write a frame whose first column names the series, in the format that the output's name asks for."""
+    frame = frame.assign(series=frame["series"].astype(str))
+    if output is not None and (writer := WRITERS.get(output.suffix.lower())):
+        output.parent.mkdir(parents=True, exist_ok=True)
+        writer(frame, output)
+        return
+    days = [name for name, cells in frame.items() if cells.dtype.kind == "M" and _are_days(pd.DatetimeIndex(cells))]
+    with open_output(output, table_encoding(as_json, frame["series"].unique())) as stream:
+        table = JsonTable(stream) if as_json else CsvTable(stream, frame.columns.tolist())
+        for start in range(0, len(frame), _ROWS_AT_A_TIME):
+            part = frame[start : start + _ROWS_AT_A_TIME]
+            for cells in zip(*(_cells(part[name], name in days, as_json) for name in part), strict=True):
+                row = dict(zip(frame.columns, cells, strict=True))
+                table.write(row if as_json else {"cells": row})
         table.close()
 
 
@@ -45,11 +49,22 @@ def rounded(values: np.ndarray, past: np.ndarray) -> np.ndarray:
     return values if digits is None else values.round(digits) + 0.0
 
 
-def _cells(stamps: pd.Index, as_text: bool) -> list[Any]:
-    """Times as numbers or ISO dates. For CSV a date is no text, which would be kept from spreadsheets."""
-    if isinstance(stamps, pd.DatetimeIndex):
-        cells = list(stamps.date if stamps.tz is None and stamps.is_normalized else stamps)
-        return [cell.isoformat() for cell in cells] if as_text else cells
-    if isinstance(stamps, pd.TimedeltaIndex):
-        return list(map(str, stamps) if as_text else stamps)
-    return stamps.tolist()
+def with_rounded(frame: pd.DataFrame, columns: list[str], every: Sequence[Series]) -> pd.DataFrame:
+    """The frame with some columns `rounded`, each row by its own series."""
+    numbers, rows = frame[columns].to_numpy(float, copy=True), frame.groupby("series", sort=False).indices
+    for series in every:
+        if (own := rows.get(series.name)) is not None:
+            numbers[own] = rounded(numbers[own], series.values)
+    return frame.assign(**dict(zip(columns, numbers.T, strict=True)))
+
+
+def _are_days(stamps: pd.DatetimeIndex) -> bool:
+    return stamps.tz is None and stamps.is_normalized
+
+
+def _cells(column: pd.Series, as_days: bool, as_text: bool) -> list[Any]:
+    """Plain values, with None for NaN. For CSV a date is no text, which would be kept from spreadsheets."""
+    cells = list(column.dt.date) if as_days else column.astype(object).where(column.notna(), None).tolist()
+    if as_text and column.dtype.kind in "mMO":
+        return [cell.isoformat() if hasattr(cell, "year") else str(cell) for cell in cells]
+    return cells

@@ -1,0 +1,1 @@
+"""What surrounds a forecast: the request, warnings on the data, sample paths, backtests, plots and Dask."""
