@@ -47,6 +47,16 @@ def test_imports_point_down():
     assert [(a, b) for a, b in inner if MODEL_ORDER.index(a.parts[1]) > MODEL_ORDER.index(b.parts[1])] == []
 
 
+def test_no_stage_of_reading_a_table_imports_from_an_earlier_one():
+    stages = ["cells", "shape.py", "clock", "series", "grid"]
+    edges = [
+        (a.parts, b.parts) for a in FILES for b in imported_by(a) if a.parts[:2] == b.parts[:2] == ("readers", "tables")
+    ]
+    staged = [(a, b) for a, b in edges if a[2] in stages and b[2] in stages]
+    assert staged
+    assert [(a, b) for a, b in staged if stages.index(b[2]) < stages.index(a[2])] == []
+
+
 def test_imports_form_no_circle():
     order = graphlib.TopologicalSorter({file: set(imported_by(file)) for file in FILES}).static_order()
     assert set(order) == set(FILES)

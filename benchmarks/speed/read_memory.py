@@ -80,8 +80,7 @@ def main() -> None:
     parser.add_argument("--folder", type=Path, default=Path("runs/read_memory"))
     args = parser.parse_args()
     # Importing a library is no part of reading, for either side.
-    for module in ("assemble", "delimited", "frames"):
-        import_module(f"dft_hf.readers.tables.{module}")
+    import_module("dft_hf.readers.tables.placed")
     logging.disable(logging.WARNING)
     print("| file | recording (MB) | peak memory | the library's | CPU time / the library's |\n|---|---|---|---|---|")
     for path in in_new_process(write_files, args.folder, args.seconds):

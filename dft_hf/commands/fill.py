@@ -50,6 +50,7 @@ def run(args: argparse.Namespace) -> int:
     as_rows = args.long or wants_json(args) or typed or not is_text_table(args.file)
     table = None if as_rows else read_placed(args.file, **options)
     every = read_series(args.file, **options) if table is None else [series for series, _, _ in table_series(table)]
+    table = table if table and table.grouped.keeps_rows else None
     if not (good := without_faults("fill", every)):
         return 1
     model = load_forecaster(args.model)
@@ -80,12 +81,14 @@ def _write_table(args: argparse.Namespace, model: Any, table: Any) -> int:
     from .output.series_rows import rounded
 
     fills, absent = table_fills(model, table, args.season, args.nonnegative)
+    sheet = table.grouped.sheet
+    encoding, delimiter = sheet.text.text.encoding, sheet.text.delimiter
     edits: dict[int, dict[int, str]] = defaultdict(dict)
     for fill in fills:
-        for line, value in zip(table.lines(fill.rows), rounded(fill.values, fill.series.values).tolist(), strict=True):
-            edits[line][fill.column] = f"{value:.15g}".replace(".", table.decimal)
-    with open_output(args.output, table.encoding) as stream:
-        stream.writelines(edited_lines(Path(args.file), table.encoding, table.delimiter, edits))
+        for row, value in zip(fill.rows.tolist(), rounded(fill.values, fill.series.values).tolist(), strict=True):
+            edits[sheet.lines[row]][fill.column] = f"{value:.15g}".replace(".", sheet.parser.decimal)
+    with open_output(args.output, encoding) as stream:
+        stream.writelines(edited_lines(Path(args.file), encoding, delimiter, edits))
     if absent:
         say("fill", f"warning: The table has no row for {absent:,} step(s). --long writes those too.")
     return sum(len(fill.rows) for fill in fills)

@@ -4,7 +4,7 @@ import argparse
 from dataclasses import fields
 from typing import Any
 
-from ..readers.options import DATE_ORDERS, SECONDS_PER_UNIT, ReadOptions
+from ..readers.options import AGGREGATES, DATE_ORDERS, SECONDS_PER_UNIT, ReadOptions
 
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
 
@@ -24,6 +24,10 @@ def add_reader_flags(parser: argparse.ArgumentParser) -> None:
         help="columns that tell a table's recordings apart; 'none' if it holds only one",
     )
     add("--key", action="append", metavar="NAME", help="read only this recording of a table; repeatable")
+    add("--sheet", metavar="NAME", help="the sheet of a workbook")
+    add("--freq", metavar="STEP", help="give a log one value a period: D, W, M, Q, Y, h, 15min, ...")
+    add("--aggregate", choices=AGGREGATES, help="how the rows of a period join; with sum or count, no row means zero")
+    add("--until", metavar="DATE", help="count those zeros up to this date; default: the table's last")
     add("--label-column", metavar="NAME", help="a table's column of labels")
     add("--irregular", action="store_true", help="keep the time of each value of a table, and fit no rate")
     add("--date-order", choices=DATE_ORDERS, help="how to read a date such as 01/02/2024")

@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from ..readers.timing.calendars import mean_seconds
+from ..readers.tables.grid.calendars import mean_seconds
+from ..readers.tables.grid.closed_times import open_seasons
 from .series import Series
 
 _DAY = 86400
@@ -18,6 +19,8 @@ def calendar_seasons(step: pd.DateOffset | None) -> list[int]:
     """
     if step is None:
         return []
+    if seasons := open_seasons(step):
+        return seasons
     if isinstance(step, pd.offsets.BusinessDay):
         return [5, 260] if step.n == 1 else []
     seconds = mean_seconds(step)

@@ -14,6 +14,7 @@ from ..processing.arrays import to_numbers
 from ..readers import Recording, read_all
 from ..readers.files import is_table
 from ..readers.other_frames import is_frame, to_pandas
+from ..readers.tables.grid.stepping import as_step
 from ..readers.tables.placed import Placed, read_placed
 
 
@@ -104,12 +105,15 @@ def read_series(data: Any, **options: Any) -> list[Series]:
 
 def table_series(table: Placed) -> Iterator[tuple[Series, int, str]]:
     """Yield each series of a table, with the number of its recording and its channel."""
-    recordings, titles = table.recordings, Counter(column.title for column in table.assembly.signals)
+    recordings, titles = (
+        table.recordings,
+        Counter(column.title for column in dict.fromkeys(column for column, _ in table.grouped.sources.values())),
+    )
     several = len({channel for recording in recordings for channel in recording.channels}) > 1
     for index, recording in enumerate(recordings):
         step_of = _steps(recording)
         for channel in recording.channels:
-            column, variable = table.assembly.sources[channel]
+            column, variable = table.grouped.sources[channel]
             title = column.title if variable is None and titles[column.title] == 1 and column.title else channel
             name = _name(recording.name, title, several)
             yield _channel_series(name, recording, channel, partial(table.stamps, index), step_of), index, channel
@@ -119,7 +123,7 @@ def _own_names(data: Any, table: Placed) -> dict[str, Any]:
     """A frame's keys or column labels by their text, so that a number comes back as a number."""
     if not isinstance(data, pd.DataFrame):
         return {}
-    keys = table.assembly.keys.ids
+    keys = table.grouped.keys
     if len(keys) == 1 and keys[0].position is not None:
         return {str(key): key for key in data.iloc[:, keys[0].position].unique().tolist()}
     levels = [data.index.unique(level) for level in range(data.index.nlevels)] if len(keys) == 1 else [data.columns]
@@ -144,7 +148,7 @@ def _steps(recording: Recording) -> dict[float, pd.DateOffset]:
     """The calendar step of the channels at each rate. Only the fastest have one."""
     if recording.start is None or recording.step is None or not recording.rates:
         return {}
-    return {max(recording.rates.values()): pd.tseries.frequencies.to_offset(recording.step)}
+    return {max(recording.rates.values()): as_step(recording.step)}
 
 
 def _channel_series(

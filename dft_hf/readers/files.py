@@ -12,7 +12,7 @@ from .extras import require
 from .formats.audio import read_audio
 from .formats.edf import read_edf
 from .formats.wfdb import read_wfdb, segment_headers
-from .options import ReadOptions
+from .options import WORKBOOKS, ReadOptions
 from .other_frames import is_frame, to_pandas
 from .paths import log_notes, reading
 from .recording import LabeledRecordings, ReadError, Recording
@@ -28,11 +28,11 @@ _SIGNAL_READERS = {
     **dict.fromkeys((".wav", ".flac"), read_audio),
 }
 _TEXT_TABLES = (".csv", ".tsv", ".txt")
-_TABLE_FLAGS = ("id_column", "key", "label_column", "irregular")
+_TABLE_FLAGS = ("id_column", "key", "label_column", "irregular", "sheet", "freq")
 
 
 def read(path: Source, **options: Any) -> Recording:
-    """Read one recording: EDF, BDF, WFDB, WAV, FLAC, CSV, TSV, Parquet, an Empatica E4 folder, or a pandas frame.
+    """Read one recording: EDF, BDF, WFDB, WAV, FLAC, CSV, TSV, a workbook, Parquet, an E4 folder, or a frame.
 
     The keywords are the fields of `ReadOptions`. What the reader assumed or left out is in the recording's `notes`,
     and is logged as a warning.
@@ -59,7 +59,7 @@ def read_all(path: Source, **options: Any) -> LabeledRecordings:
     """Read a file of any format or a data frame, whether it holds one recording or, like a keyed table, many."""
     settings = ReadOptions(**options)
     if is_frame(path):
-        content = _read_frame(to_pandas(path), settings)
+        content = _read_table(to_pandas(path), settings)
         log_notes("The data frame", content.notes)
         return content
     if not isinstance(path, str | os.PathLike):
@@ -117,8 +117,8 @@ def find_recordings(folder: str | os.PathLike[str]) -> list[Path]:
 
 
 def is_table(path: str | os.PathLike[str]) -> bool:
-    """Whether a file is named as a text table or a Parquet file is."""
-    return _suffix(path) in (*_TEXT_TABLES, ".parquet")
+    """Whether a file is named as a text table, a workbook or a Parquet file is."""
+    return _suffix(path) in (*_TEXT_TABLES, *WORKBOOKS, ".parquet")
 
 
 def is_text_table(path: str | os.PathLike[str]) -> bool:
@@ -153,20 +153,17 @@ def _read_file(path: Path, options: ReadOptions) -> LabeledRecordings:
             recording.notes.append(f"{flags[0]} is only for tables, and was ignored.")
         return LabeledRecordings([recording])
     if not is_table(path):
-        advice = {".zip": " Unpack it first.", ".gz": " Unpack it first.", ".xlsx": " Save it as CSV."}.get(suffix, "")
-        endings = " ".join([*_SIGNAL_READERS, *_TEXT_TABLES, ".parquet", ".ts"])
+        advice = " Unpack it first." * (suffix in (".zip", ".gz"))
+        endings = " ".join([*_SIGNAL_READERS, *_TEXT_TABLES, *WORKBOOKS, ".parquet", ".ts"])
         raise ReadError(f"The name must end in one of {endings}, or be an E4 folder.{advice}")
     require("pandas", "csv")
-    from .tables.frames import read_parquet
-
-    return _read_frame(read_parquet(path, options), options) if suffix == ".parquet" else _read_text(path, options)
+    return (_read_text if is_text_table(path) else _read_table)(path, options)
 
 
-def _read_frame(frame: Any, options: ReadOptions) -> LabeledRecordings:
-    from .tables.assemble import Assembly
-    from .tables.frames import frame_cells
+def _read_table(source: Any, options: ReadOptions) -> LabeledRecordings:
+    from .tables.placed import read_table
 
-    return Assembly(frame_cells(frame, options), options).read()
+    return read_table(source, options).labeled()
 
 
 def _read_folder(folder: Path, options: ReadOptions) -> Recording:
@@ -179,9 +176,6 @@ def _read_folder(folder: Path, options: ReadOptions) -> Recording:
 
 def _read_text(path: Path, options: ReadOptions) -> LabeledRecordings:
     from .formats import e4, ucr
-    from .tables.assemble import Assembly
-    from .tables.delimited import read_cells
-    from .tables.headers.header import find_header
     from .tables.table import Table
 
     table = Table(path, options)
@@ -195,4 +189,4 @@ def _read_text(path: Path, options: ReadOptions) -> LabeledRecordings:
         )
     if ucr.is_ucr(table, options):
         return ucr.read_ucr(table, options)
-    return Assembly(read_cells(table, find_header(table, options), options)[0], options).read()
+    return _read_table(table, options)

@@ -9,6 +9,8 @@ from .recording import ReadError
 
 SECONDS_PER_UNIT = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
 DATE_ORDERS = ("dmy", "mdy", "ymd")
+AGGREGATES = ("sum", "mean", "max", "min", "count", "last")
+WORKBOOKS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 MEGABYTE = 1_000_000
 
 
@@ -33,6 +35,10 @@ class ReadOptions:
         key: Read only the recordings with these names.
         label_column: The column of a table that labels its rows. It gives the annotations.
         irregular: Keep the time of each value of a table, even if the times have a steady rate.
+        sheet: The name of a workbook's sheet.
+        freq: Give each series of a table one value a period: "D", "W", "M", "Q", "Y" or any frequency of pandas.
+        aggregate: How the rows of a period join: sum, mean, max, min, count or last.
+        until: With a sum or a count, periods without a row are zero up to this date. By default the table's last.
     """
 
     channels: Sequence[str] | None = None
@@ -51,6 +57,10 @@ class ReadOptions:
     key: Sequence[str] = ()
     label_column: str | None = None
     irregular: bool = False
+    sheet: str | None = None
+    freq: str | None = None
+    aggregate: str | None = None
+    until: object = None
 
     def __post_init__(self) -> None:
         for name in ("channels", "missing"):
@@ -62,6 +72,10 @@ class ReadOptions:
             object.__setattr__(self, name, tuple(map(str, value if several else () if value is None else [value])))
         if self.irregular and self.rate:
             raise ReadError("--irregular keeps the time of each value, and --rate puts them on a grid. Give only one.")
+        if self.freq and (self.rate or self.irregular or self.label_column):
+            raise ReadError("--freq joins rows, so --rate, --irregular and --label-column cannot apply.")
+        if (self.aggregate or self.until is not None) and not self.freq:
+            raise ReadError("--aggregate and --until need --freq, such as --freq D for days.")
         if self.rate is not None and not 0 < self.rate < math.inf:
             raise ReadError(f"--rate must be a positive number of samples a second, not {self.rate}.")
         if not self.max_megabytes > 0:
@@ -70,8 +84,9 @@ class ReadOptions:
             raise ReadError(f"--header-line must be a line number, or 0 for no header, not {self.header_line}.")
         if self.delimiter is not None and (len(self.delimiter) != 1 or self.delimiter in '"\r\n'):
             raise ReadError(f"--delimiter must be one character, such as ';', not {self.delimiter!r}.")
-        for name, choices in (("time_unit", SECONDS_PER_UNIT), ("date_order", DATE_ORDERS), ("decimal", (".", ","))):
-            if (value := getattr(self, name)) is not None and value not in choices:
+        allowed = {"time_unit": SECONDS_PER_UNIT, "date_order": DATE_ORDERS, "decimal": ".,", "aggregate": AGGREGATES}
+        for name, choices in allowed.items():
+            if (value := getattr(self, name)) is not None and value not in list(choices):
                 raise ReadError(f"--{name.replace('_', '-')} must be one of {list(choices)}, not {value!r}.")
         if self.encoding is not None:
             try:

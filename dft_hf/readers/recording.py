@@ -39,7 +39,7 @@ class Recording:
         annotations: The labels along it.
         times: For each irregular channel, which has no rate, the seconds of its values. They never decrease.
         start: The date and time of second 0, in the time zone of its source.
-        step: The calendar step of its fastest channel, as a pandas offset or its alias.
+        step: The calendar step of its fastest channel, as a pandas offset or its alias, or a table's opening hours.
 
     >>> Recording({"ecg": np.zeros(500), "spo2": np.zeros(3)}, {"ecg": 250.0, "spo2": 1.0}).duration
     3.0
@@ -132,7 +132,7 @@ class Recording:
             return None
         if self.step is None and not self.rates:
             raise ValueError("Irregular channels have no steps to date. Add their `times` to the recording's `start`.")
-        from .timing.stepping import dates_by_rate, dates_by_step
+        from .tables.grid.stepping import dates_by_rate, dates_by_step
 
         if self.step is None:
             return dates_by_rate(self.start, max(self.rates.values()), count, first)
@@ -141,7 +141,7 @@ class Recording:
     def _date_at(self, seconds: float) -> "pd.Timestamp | None":
         if self.start is None:
             return None
-        from .timing.stepping import dates_by_rate, dates_by_step
+        from .tables.grid.stepping import dates_by_rate, dates_by_step
 
         if self.step is None or not self.rates:
             return dates_by_rate(self.start, 1.0, 1, seconds)[0]

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ...readers.timing.calendars import mean_seconds
+from ...readers.tables.grid.calendars import mean_seconds
 from ..calendars import calendar_seasons
 from ..series import Series
 

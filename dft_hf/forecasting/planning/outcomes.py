@@ -4,13 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..distributions import floored_mean, quantiles_at, values_at
+from ..distributions import FINE_LEVELS, floored_mean, quantiles_at, values_at
 from ..series import Series
 from .copula import draw_scores
 from .request import Request
 
 # An aggregate's quantiles come from this many paths, or for a far horizon from fewer.
 _MOST_PATHS, _FEWEST_PATHS, _PATH_VALUES = 2000, 100, 2**22
+# Sales are rare if at most this share of this many last steps had one.
+_RARE, _RECENT = 0.12, 200
 
 
 class SeriesForecast(NamedTuple):
@@ -23,6 +25,7 @@ class SeriesForecast(NamedTuple):
 
 def summary(result: SeriesForecast, request: Request) -> np.ndarray:
     """Return [outputs, columns], with the request's columns."""
+    result = _with_rare_sales(result)
     floored, levels = result.series.has_floor(request.nonnegative), [0.5, *request.levels]
     if request.output_step == 1:
         quantiles = quantiles_at(result.distribution, levels)
@@ -43,7 +46,19 @@ def summary(result: SeriesForecast, request: Request) -> np.ndarray:
 
 def draw_paths(result: SeriesForecast, request: Request, count: int, rng: np.random.Generator) -> np.ndarray:
     """Return [count, outputs]."""
-    return _paths(result, request, _scores(result, count, rng))
+    return _paths(_with_rare_sales(result), request, _scores(result, count, rng))
+
+
+def _with_rare_sales(result: SeriesForecast) -> SeriesForecast:
+    """Where no quantile shows a sale though there are some, as deciles cannot, take the frequencies of the past."""
+    recent = result.series.values[-_RECENT:]
+    recent = recent[~np.isnan(recent)]
+    if not 0 < np.count_nonzero(recent) <= _RARE * len(recent) or recent.min() < 0:
+        return result
+    if result.distribution[:, -2].mean() >= recent[recent > 0].min() / 2:
+        return result
+    own = np.append(np.quantile(recent, FINE_LEVELS), recent.mean())
+    return result._replace(distribution=np.tile(own, (len(result.distribution), 1)))
 
 
 def _scores(result: SeriesForecast, count: int, rng: np.random.Generator) -> np.ndarray:

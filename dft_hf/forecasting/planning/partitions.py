@@ -12,6 +12,9 @@ import pandas as pd
 
 from ...readers.options import ReadOptions
 from ...readers.tables import names
+from ...readers.tables.grid.calendars import mean_seconds
+from ...readers.tables.series.periods import step_of
+from ...readers.tables.times import DAY
 from ..checkpoint import load_forecaster
 from ..series import Series, read_series
 from .request import Request
@@ -50,7 +53,8 @@ def by_partition(table: Any, request: Request, work: Work, columns: Mapping[str,
     model = dask.delayed(request.model, name=f"forecaster-{uuid.uuid4().hex}", traverse=False)
     job = _Job(work, replace(request, model=None, reading=reading), model.key, clock, meta)
     parts = table.shuffle(on=keys) if keys else table.repartition(npartitions=1)
-    return parts.map_partitions(job, model, meta=meta, clear_divisions=True)
+    until = _last_time(table, clock, reading) if reading.get("freq") else None
+    return parts.map_partitions(job, model, until, meta=meta, clear_divisions=True)
 
 
 class _Job:
@@ -59,8 +63,8 @@ class _Job:
     def __init__(self, work: Work, request: Request, token: str, clock: Any, meta: pd.DataFrame) -> None:
         self.work, self.request, self.token, self.clock, self.meta = work, request, token, clock, meta
 
-    def __call__(self, rows: pd.DataFrame, model: Any) -> pd.DataFrame:
-        reading = dict(self.request.reading)
+    def __call__(self, rows: pd.DataFrame, model: Any, until: Any) -> pd.DataFrame:
+        reading = {**self.request.reading, "until": until}
         if wanted := ReadOptions(**reading).key:
             keys = rows[reading["id_column"]].astype(str)
             rows, reading["key"] = rows[["/".join(key) in wanted for key in keys.to_numpy()]], ()
@@ -81,6 +85,15 @@ class _Job:
             frame = self.work(good, replace(self.request, model=_MODELS[self.token]))
         frame.attrs.clear()
         return frame.astype(self.meta.dtypes) if len(frame) else self.meta
+
+
+def _last_time(table: Any, clock: Any, reading: Mapping[str, Any]) -> Any:
+    """The time up to which the periods of all partitions run."""
+    if clock is None:
+        raise ValueError("With freq, a Dask DataFrame needs a column of dates. Convert it with dask's to_datetime.")
+    if (step := step_of(reading["freq"])).n > 1 and DAY % mean_seconds(step):
+        raise ValueError(f"Periods of {reading['freq']} would start anew in each partition. Use output_step instead.")
+    return table[clock].max() if reading.get("until") is None else reading["until"]
 
 
 def _keys(dtypes: pd.Series, options: ReadOptions) -> list[Any]:
@@ -117,7 +130,9 @@ def _meta(table: Any, keys: list[Any], clock: Any, reading: dict[str, Any], colu
                 probe[name] = pd.date_range("2001-01-01", periods=4, tz=probe[name].dt.tz)
             elif dtype.kind in "fiu" and name not in keys:
                 probe[name] = [1.5, 4.0, 2.0, 3.0]
-    every = [series for series in read_series(probe, **reading | {"key": ()}) if series.stamps is not None]
+    every = [
+        series for series in read_series(probe, **reading | {"key": (), "until": None}) if series.stamps is not None
+    ]
     if not every:
         raise ValueError("The first rows show no steady times. Convert the time column with dask's to_datetime.")
     name, times = pd.Series([every[0].name]).dtype, every[0].times(1, 0).dtype

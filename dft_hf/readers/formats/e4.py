@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..options import ReadOptions
 from ..recording import ReadError, Recording
-from ..tables.dates.stamps import parse_stamps, stamp_kind
+from ..tables.clock.stamps import parse_stamps, stamp_kind
 from ..tables.numerals import NumberParser, is_number, readings
 from ..tables.table import Row, Table, fit_row
 

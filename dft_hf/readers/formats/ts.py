@@ -10,11 +10,11 @@ import numpy as np
 
 from ..options import SECONDS_PER_UNIT, ReadOptions
 from ..recording import LabeledRecordings, ReadError, Recording
-from ..tables.dates.stamps import parse_stamps, stamp_kind
+from ..tables.clock.stamps import parse_stamps, stamp_kind
+from ..tables.grid.timeline import Timeline
+from ..tables.groups import Group
+from ..tables.times import Times
 from ..text import TextFile
-from ..timing.order import TimedRows
-from ..timing.timeline import Timeline
-from ..timing.times import Times
 
 _Lines = Iterator[tuple[int, str]]
 _PAIR = re.compile(r"\(([^(),]*),([^(),]*)\)")
@@ -93,8 +93,7 @@ def _stamped(fields: dict[str, str], number: int, options: ReadOptions) -> Recor
     for name, (seconds, values) in series.items():
         columns[name][np.searchsorted(times, seconds)] = values
     try:
-        rows = TimedRows(columns, Times(times, clock.dated, clock.zone), lambda row: f"line {number}")
-        return Timeline(options).from_times(rows)[0]
+        return Timeline(options).place(Group(columns, Times(times, clock.dated, clock.zone))).recording
     except ReadError as error:
         raise ReadError(f"On line {number}: {error}") from error
 

@@ -1,17 +1,74 @@
 """Rows in groups, such as those of one key."""
 
-from collections.abc import Sequence
-from itertools import pairwise
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
-from ..timing.timeline import keeps_a_rate
-from ..timing.times import Rows, Times
-from .sheet import narrow
+from ..recording import Annotation, ReadError
+from .sheet import Column, Sheet, narrow
+from .times import Rows, Times
 
-# How many groups vote on whether a table is steady.
-_VOTERS = 24
+IGNORE_CLOCK = "To take the rows as consecutive samples, use --time-column none with --rate."
+
+
+@dataclass
+class Group:
+    """The values of each channel of one recording, at times that never decrease.
+
+    Attributes:
+        rows: Its rows in the table.
+        moved_to: The index into `times` of each of those rows, or None while no row has moved.
+        only: In a long table, the indices into `times` of each channel's values.
+    """
+
+    columns: dict[str, np.ndarray]
+    times: Times | None
+    name: str | None = None
+    rows: Rows = field(default_factory=lambda: slice(None))
+    moved_to: np.ndarray | None = None
+    only: dict[str, np.ndarray] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+
+@dataclass
+class Grouped:
+    """The groups of a table.
+
+    Attributes:
+        keys: The columns whose values name the groups.
+        keyed: Whether the table has several, even if only one was asked for.
+        sources: For each channel its column, and in a long table the number of its variable.
+        variables: In a long table, the number of each row's variable.
+        irregular: Whether to keep the time of each value and fit no grid.
+        longest: The longest span of a recording. Elapsed times that start within it keep their zero.
+        keeps_rows: Whether a group's `rows` are those of the source, which was neither melted nor resampled.
+        annotate: Gives the labels of some rows, from their seconds and how long each lasts.
+    """
+
+    sheet: Sheet
+    groups: list[Group]
+    keys: list[Column]
+    keyed: bool
+    sources: dict[str, tuple[Column, int]]
+    variables: np.ndarray | None
+    units: dict[str, str]
+    notes: list[str]
+    irregular: bool
+    longest: float
+    keeps_rows: bool
+    annotate: Callable[[Rows, np.ndarray, float | None], list[Annotation]] | None
+
+
+@contextmanager
+def naming(group: Group, keyed: bool) -> Iterator[None]:
+    """Say in which of several recordings an error was met."""
+    try:
+        yield
+    except ReadError as error:
+        raise ReadError(f"In {group.name!r}: {error}" if keyed else str(error)) from error
 
 
 def combine(codes: Sequence[np.ndarray], rows: int) -> np.ndarray:
@@ -22,40 +79,6 @@ def combine(codes: Sequence[np.ndarray], rows: int) -> np.ndarray:
     return combined
 
 
-def rows_of_groups(groups: np.ndarray, count: int, used: np.ndarray) -> list[Rows]:
-    """The rows of each group, out of those `used`. Groups that are stacked or take turns need no sorting."""
-    numbers = np.arange(1, count, dtype=groups.dtype)
-    if used.all() and (groups[1:] >= groups[:-1]).all():
-        return [slice(*edges) for edges in pairwise([0, *np.searchsorted(groups, numbers).tolist(), len(groups)])]
-    if used.all() and (groups[count:] == groups[:-count]).all():
-        return [slice(first, None, count) for first in range(count)]
-    order = narrow(np.argsort(groups, kind="stable"))
-    order = order if used.all() else order[used[order]]
-    return list(np.split(order, np.searchsorted(groups[order], numbers)))
-
-
 def numbered(rows: Rows, length: int) -> range | np.ndarray:
     """The numbers of some rows of a table."""
     return range(length)[rows] if isinstance(rows, slice) else rows
-
-
-def as_array(rows: Rows, length: int) -> np.ndarray:
-    return np.arange(*rows.indices(length)) if isinstance(rows, slice) else rows
-
-
-def steady_share(times: Times, groups: np.ndarray, short: bool = False) -> float:
-    """The share of groups whose times keep to a rate, by a sample of them.
-
-    Groups with too few rows to tell are left out, or with `short` count as unsteady unless all share their times.
-    """
-    sizes = np.zeros(int(groups.max()) + 1, np.int64)
-    np.add.at(sizes, groups, 1)
-    able = np.flatnonzero(sizes >= 4)
-    votes = []
-    for group in able[:: len(able) // _VOTERS + 1]:
-        own = times.take(np.flatnonzero(groups == group)[:5000])
-        votes.append(bool(keeps_a_rate(own.take(np.argsort(own.seconds)))))
-    share = float(np.mean(votes)) if votes else 1.0
-    if not short or (not len(able) and sizes.min() == len(np.unique(times.seconds))):
-        return share
-    return share * len(able) / np.count_nonzero(sizes)

@@ -99,6 +99,10 @@ def time_unit(text: str) -> float | None:
     return next((SECONDS_PER_UNIT[UNITS[word]] for word in reversed(words(text)) if word in UNITS), None)
 
 
+def is_a_unit(seconds: float) -> bool:
+    return any(abs(seconds / size - 1) < 0.02 for size in SECONDS_PER_UNIT.values())
+
+
 def is_time(name: str, unit: str) -> bool:
     """Whether a name says time and nothing else, as "time_s" and "Unix timestamp" do."""
     # "T" without a unit of time is more often a temperature.

@@ -3,6 +3,7 @@
 import math
 import re
 import unicodedata
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 
@@ -13,7 +14,7 @@ import pyarrow.compute as pc
 from ..options import ReadOptions
 from ..recording import ReadError
 
-MISSING = frozenset({"", "na", "n/a", "#n/a", "<na>", "nan", "-nan", "null", "none", "?", "-", "--", "–", "—"})
+MISSING = frozenset({"", *"na n/a #n/a <na> nan -nan null none ? - -- – — . .. ... :".split()})  # noqa: SIM905
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _NUMBER = {
     decimal: re.compile(
@@ -21,6 +22,19 @@ _NUMBER = {
     )
     for decimal, group in (".,", ",.")
 }
+_SIGN = r"[A-Z]{0,2}\$|[€£¥₹₩₽₺%]|USD|EUR|GBP|CHF|JPY|INR|SEK|NOK|DKK|PLN|kr\.?|zł|円|元"
+_SIGNED = re.compile(rf"(\()?([-+]?) ?({_SIGN})? ?(\()?([-+]?[\d.,' ]*\d|-) ?({_SIGN})?(?(1)\)|(?(4)\)))")
+
+
+def unsigned(cell: str) -> tuple[str, str]:
+    """A tidy cell without its currency or percent sign, and that sign. Accounts put a negative in brackets.
+
+    >>> unsigned("-$1,450.90"), unsigned("19,5 %"), unsigned("(€3)")
+    (('-1,450.90', '$'), ('19,5', '%'), ('-3', '€'))
+    """
+    if not (match := _SIGNED.fullmatch(cell)):
+        return cell, ""
+    return "-" * bool(match[1] or match[4]) + match[2] + match[5], match[3] or match[6] or ""
 
 
 def tidy(cell: str) -> str:
@@ -49,7 +63,7 @@ def readings(cell: str) -> list[float]:
     >>> readings("1,250"), readings("0,25"), readings("abc")
     ([1250.0, 1.25], [0.25], [])
     """
-    cell = tidy(cell)
+    cell = unsigned(tidy(cell))[0]
     return [_to_float(cell, decimal) for decimal, pattern in _NUMBER.items() if pattern.fullmatch(cell)]
 
 
@@ -65,19 +79,21 @@ def _to_float(cell: str, decimal: str) -> float:
 class NumberParser:
     """Reads the numbers of one file, which has one decimal mark.
 
-    `cells` yields every line number and cell. It is followed only as far as the first number that shows the mark.
+    `cells` yields each cell's line, text and perhaps column. It is followed only until a number shows the mark.
     """
 
-    def __init__(self, cells: Callable[[], Iterable[tuple[int, str]]], delimiter: str, options: ReadOptions) -> None:
-        self._cells = cells
-        self._delimiter = delimiter
-        self._options = options
+    def __init__(self, cells: Callable[[], Iterable[tuple]], delimiter: str, options: ReadOptions) -> None:
+        self._cells, self._delimiter, self._options = cells, delimiter, options
         self.missing = MISSING | {tidy(text).casefold() for text in options.missing}
         self._missing_codes = [min(values, key=abs) for values in map(readings, options.missing) if values]
 
-    def parse(self, cells: Sequence[str] | pa.Array) -> np.ndarray:
-        """The cells as floats: NaN where one is missing, and infinite where one is not a finite number."""
+    def parse(self, cells: Sequence[str] | pa.Array, signs: set[str] | None = None) -> np.ndarray:
+        """The cells as floats: NaN if missing, and infinite if no finite number. Their units are added to `signs`."""
         text = tidy_all(cells)
+        if signs is not None and pc.any(pc.match_substring_regex(text, rf"\(|{_SIGN}")).as_py():
+            numbers, found = zip(*map(unsigned, text.to_pylist()), strict=True)
+            text = pa.array(numbers)
+            signs.update(filter(None, found))
         missing = self.is_missing(text)
         valid = pc.match_substring_regex(text, f"^{_NUMBER[self.decimal].pattern}$")
         plain = pc.replace_substring_regex(text.filter(valid), r"[+.' ]" if self.decimal == "," else r"[+,' ]", "")
@@ -101,15 +117,25 @@ class NumberParser:
             return self._options.decimal
         # Programs that part cells with commas write fractions as 1.234, and those that use semicolons as 1,234.
         unsettled, usual = None, {",": ".", ";": ","}.get(self._delimiter)
-        for line, cell in self._cells():
+        marked: dict[tuple, str] = {}
+        hundreds: dict[tuple, set[str]] = defaultdict(set)
+        for line, cell, *column in self._cells():
             if "." not in cell and "," not in cell:
+                if column and len(digits := cell.strip("$€£ ")) == 3 and digits.isdigit():
+                    hundreds[*column,].add(digits)
                 continue
-            cell = tidy(cell)
+            cell, sign = unsigned(tidy(cell))
             if not _EITHER_WAY.fullmatch(cell):
                 if marks := [mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(cell)]:
                     return marks[0]
-            elif unsettled is None and cell[-4] != usual:
-                unsettled = line, cell
+            elif sign in ("$", "£"):
+                return "."
+            else:
+                marked[*column,] = cell[-4]
+                unsettled = unsettled or (cell[-4] != usual and (line, cell)) or None
+        # Beside 918, 950 and 987, a column's 1,028 is no fraction.
+        if marks := [mark for column, mark in marked.items() if len(hundreds[column]) >= 3]:
+            return "." if marks[0] == "," else ","
         if unsettled:
             raise ReadError(
                 f"{unsettled[1]} on line {unsettled[0]} could be a fraction or a number with a thousands separator. "

@@ -1,7 +1,8 @@
-"""A table's recordings together with where each of their samples stands in it, for output in the table's own terms."""
+"""Reads a table to its recordings, and knows where each of their samples stands in it."""
 
 import os
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,46 +11,46 @@ import pandas as pd
 from ..options import ReadOptions
 from ..paths import log_notes, reading
 from ..recording import LabeledRecordings, ReadError, Recording
-from .assemble import Assembly, Part
-from .delimited import Lines, read_cells
-from .frames import frame_cells, read_parquet
-from .groups import as_array
-from .headers.header import find_header
+from .cells.delimited import read_text
+from .cells.frames import read_frame
+from .clock.clocks import find_clock
+from .grid.timeline import Part, place_groups
+from .groups import Grouped
+from .series.splitting import split_series
+from .shape import reshape
 from .table import Table
 
 
 @dataclass
 class Placed:
-    """The recordings of a table, each with all its channels on one grid.
+    """The recordings of a table, and the `grouped` rows that they were made of."""
 
-    `line_numbers`, `delimiter`, `decimal` and `encoding` describe a text file.
-    """
-
-    assembly: Assembly
+    grouped: Grouped
     parts: list[Part]
-    line_numbers: Lines | None = None
-    delimiter: str = ","
-    decimal: str = "."
-    encoding: str = "utf-8"
 
     @property
     def recordings(self) -> list[Recording]:
         return [part.recording for part in self.parts]
+
+    def labeled(self) -> LabeledRecordings:
+        """The recordings, with a label for each if each has just one."""
+        labels = [{annotation.label for annotation in part.recording.annotations} for part in self.parts]
+        found = [own.pop() for own in labels] if len(labels) > 1 and all(len(own) == 1 for own in labels) else None
+        return LabeledRecordings(self.recordings, found, found and sorted(set(found)))
 
     def stamps(self, index: int, count: int, first: int = 0) -> pd.Index:
         """The times of `count` samples of a recording from sample `first` on, also past its end.
 
         They are dates, or numbers in the unit of the time column, or spans of time, or else the samples' own numbers.
         """
-        part, times = self.parts[index], self.assembly.times
+        recording, times = self.parts[index].recording, self.parts[index].group.times
         if times is None:
             return pd.RangeIndex(first, first + count)
-        if not part.recording.rates:
+        if not recording.rates:
             raise ReadError("The rows keep to no steady rate. Give --rate to average them onto a grid.")
-        if (dates := part.recording.dates(count, first)) is not None:
+        if (dates := recording.dates(count, first)) is not None:
             return dates
-        start = times.seconds[part.rows][part.locate().argmin()]
-        seconds = start + np.arange(first, first + count) / max(part.recording.rates.values())
+        seconds = times.seconds[0] + np.arange(first, first + count) / max(recording.rates.values())
         if times.unit is None:
             return pd.to_timedelta(seconds.round(9), unit="s")
         numbers = np.array([float(f"{number:.15g}") for number in seconds / times.unit])
@@ -58,40 +59,34 @@ class Placed:
 
     def cells(self, index: int, channel: str) -> tuple[np.ndarray, np.ndarray, int]:
         """The rows that hold a channel of a recording, the sample of each, and the position of its column."""
-        part, (column, variable) = self.parts[index], self.assembly.sources[channel]
+        part, (column, variable), codes = self.parts[index], self.grouped.sources[channel], self.grouped.variables
+        if not self.grouped.keeps_rows:
+            raise ReadError("Only a table with a row for each time can be filled in place. Melt or resample it first.")
         if channel not in part.recording.rates or column.position is None:
             raise ReadError(f"{channel!r} keeps to no steady rate. Give --rate to average it onto a grid.")
-        rows = as_array(part.rows, len(self.assembly.sheet))
-        samples = np.rint(part.locate() * part.recording.rates[channel]).astype(np.int64)
-        own = slice(None) if self.assembly.long is None else self.assembly.long.codes[rows] == variable
+        rows, samples = part.group.rows, np.rint(part.seconds() * part.recording.rates[channel]).astype(np.int64)
+        rows = np.arange(*rows.indices(len(self.grouped.sheet))) if isinstance(rows, slice) else rows
+        own = slice(None) if codes is None else codes[rows] == variable
         return rows[own], samples[own], column.position
 
-    def lines(self, rows: np.ndarray) -> list[int]:
-        """The line of a text file, from 1, on which each row ends."""
-        assert self.line_numbers is not None
-        return [self.line_numbers[row] for row in rows.tolist()]
+
+def read_table(source: Path | Table | pd.DataFrame | pd.Series, options: ReadOptions, one_grid: bool = False) -> Placed:
+    """Run the five stages. With `one_grid`, the channels of a recording share the grid of its rows."""
+    is_text = isinstance(source, Table) or (isinstance(source, Path) and source.suffix.lower() != ".parquet")
+    sheet = (read_text if is_text else read_frame)(source, options)
+    sheet = reshape(sheet, options)
+    clock = find_clock(sheet, options, count_steps=one_grid)
+    grouped = split_series(sheet, clock, options, one_grid)
+    return Placed(grouped, place_groups(grouped, options, one_grid))
 
 
 def read_placed(source: str | os.PathLike[str] | pd.DataFrame | pd.Series, **options: Any) -> Placed:
-    """Read a data frame, a Parquet file or a text table. The keywords are the fields of `ReadOptions`.
-
-    Unlike `read_all`, this keeps empty columns, leaves slow ones on the grid of the rows, and needs no clock.
-    """
+    """Like `read_all`, but this keeps empty columns, leaves slow ones on the grid of the rows, and needs no clock."""
     settings = ReadOptions(**options)
     if isinstance(source, pd.DataFrame | pd.Series):
-        placed, name = _place(Assembly(frame_cells(source, settings), settings, one_grid=True)), "The data frame"
+        placed, name = read_table(source, settings, one_grid=True), "The data frame"
     else:
         with reading(name := os.fspath(source), settings) as file:
-            if file.suffix.lower() == ".parquet":
-                placed = _place(Assembly(frame_cells(read_parquet(file, settings), settings), settings, one_grid=True))
-            else:
-                table = Table(file, settings)
-                sheet, lines = read_cells(table, find_header(table, settings), settings)
-                assembly = Assembly(sheet, settings, one_grid=True)
-                placed = _place(assembly, lines, table.delimiter, sheet.parser.decimal, table.text.encoding)
+            placed = read_table(file, settings, one_grid=True)
     log_notes(name, LabeledRecordings(placed.recordings).notes)
     return placed
-
-
-def _place(assembly: Assembly, *text: Any) -> Placed:
-    return Placed(assembly, assembly.parts(), *text)

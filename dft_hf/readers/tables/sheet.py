@@ -1,7 +1,7 @@
 """A table as typed columns, whether it came from text, a data frame or a Parquet file."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,8 +9,9 @@ import pandas as pd
 import pyarrow as pa
 
 from ..recording import ReadError
-from ..timing.times import Rows, Times
 from .numerals import NumberParser
+from .table import Table
+from .times import Rows, Times
 
 STAMPS = ("date", "time", "both")
 
@@ -28,6 +29,7 @@ class Column:
         words: The tidy cells of a column that is kept as text. They may repeat.
         times: The times of a column that was typed as such.
         fault: The first cell that is no number, if the column has no `words`.
+        signs: The currency and percent signs that its numbers have been found to carry.
     """
 
     title: str
@@ -39,6 +41,7 @@ class Column:
     words: pa.ChunkedArray | None = None
     times: Times | None = None
     fault: str = ""
+    signs: set[str] = field(default_factory=set)
 
     def cell(self, row: int) -> str:
         """A cell, for a message."""
@@ -57,9 +60,8 @@ class Column:
         numbers[used] = np.arange(len(used))
         return numbers[indices], self._distinct.dictionary.take(used).to_pylist()
 
-    def release(self) -> None:
-        """Free the cells of a column that has been read."""
-        self.values, self.words = np.empty(0), None
+    def take(self, rows: Rows) -> "Column":
+        return replace(self, values=self.values[rows], times=self.times and self.times.take(rows))
 
     @cached_property
     def _distinct(self) -> pa.DictionaryArray:
@@ -76,6 +78,8 @@ class Sheet:
         place_of: What a message calls a row, such as "line 7".
         rate: The rate that the text above the table states.
         skipped_blanks: Whether blank lines between the rows were passed over.
+        text: The text that it was read from, and `lines` the line of that on which each row ends.
+        keys: The columns that name its recordings, if it was melted.
     """
 
     columns: list[Column]
@@ -85,6 +89,9 @@ class Sheet:
     notes: list[str] = field(default_factory=list)
     rate: float | None = None
     skipped_blanks: bool = False
+    text: Table | None = None
+    lines: Sequence[int] = ()
+    keys: list[Column] | None = None
 
     def __len__(self) -> int:
         return self.length
@@ -95,8 +102,21 @@ class Sheet:
         if column.words is None:
             return values
         if len(values) < len(column.words):
-            return self.parser.parse(column.words.take(values))
-        return self.parser.parse(column.words)[values]
+            return self.parser.parse(column.words.take(values), column.signs)
+        return self.parser.parse(column.words, column.signs)[values]
+
+    def checked(self, column: Column, values: np.ndarray | None = None) -> np.ndarray:
+        """The `numbers` of a column, all of which must be numbers of one unit."""
+        values = self.numbers(column) if values is None else values
+        if (faulty := np.isinf(values)).any():
+            raise ReadError(
+                f"{self.describe(column, int(faulty.argmax()))} in column {column.name!r}, which is not a "
+                "number. Correct it, count it as missing with --missing, check --decimal, or leave the column out "
+                "with --channels."
+            )
+        if len(column.signs) > 1:
+            raise ReadError(f"Column {column.name!r} mixes {listed(sorted(column.signs))}. Convert it to one of them.")
+        return values
 
     def find(self, wanted: str, flag: str) -> Column:
         """The column that a flag names, in any letter case, with or without its unit."""
@@ -109,6 +129,26 @@ class Sheet:
     def describe(self, column: Column, row: int) -> str:
         """The start of a message about one cell."""
         return f"{self.place_of(row).capitalize()} has {column.cell(row)!r}"
+
+
+@dataclass(eq=False)
+class Clock:
+    """The columns that tell a table's time, if any do, and their times.
+
+    Attributes:
+        others: The columns of its other clocks.
+        used: Which rows are not blank.
+        unstamped: Which rows had no time, and have that of the row above.
+        doubt: The error for those rows, unless the table proves to be long.
+    """
+
+    columns: list[Column]
+    times: Times | None
+    used: np.ndarray
+    others: list[Column] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    unstamped: np.ndarray | None = None
+    doubt: ReadError | None = None
 
 
 def listed(items: list[Column] | list[str]) -> str:

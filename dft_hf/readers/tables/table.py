@@ -9,11 +9,12 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from ..options import ReadOptions
+from ..options import WORKBOOKS, ReadOptions
 from ..paths import log_notes, reading
 from ..recording import ReadError
 from ..text import TextFile
 from .numerals import is_number
+from .workbook import SheetText
 
 Row = tuple[int, list[str]]
 
@@ -24,15 +25,16 @@ _EXCEL_HINT = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)
 
 
 class Table:
-    """A CSV or TSV file, which can be read row by row any number of times."""
+    """A CSV or TSV file or a sheet of a workbook, which can be read row by row any number of times."""
 
     def __init__(self, path: Path, options: ReadOptions) -> None:
-        self.text = TextFile(path, options.encoding)
+        self.is_sheet = path.suffix.lower() in WORKBOOKS
+        self.text = SheetText(path, options) if self.is_sheet else TextFile(path, options.encoding)
         self.notes = self.text.notes
         head = list(islice(self.text.lines(), _HEAD_LINES))
         hint = _EXCEL_HINT.fullmatch(head[0]) if head else None
         self._hint_lines = 1 if hint else 0
-        self.delimiter = options.delimiter or (hint[1] if hint else _find_delimiter(head))
+        self.delimiter = "," if self.is_sheet else options.delimiter or (hint[1] if hint else _find_delimiter(head))
 
     def rows(self, after: int = 0, blanks: bool = False) -> Iterator[Row]:
         """The line number and cells of each row below line `after`.

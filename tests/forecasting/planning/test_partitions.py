@@ -55,9 +55,18 @@ def test_other_layouts_equal_pandas_too(table, keywords):
     assert_same(lazy.compute(), forecast(table, 2, **keywords))
 
 
+def test_a_log_is_zero_up_to_the_last_date_of_all_partitions():
+    log, keywords = TABLE[(TABLE["store"] == 0) | (TABLE["month"] < "2021-03")], {"freq": "M", "aggregate": "sum"}
+    found = forecast(dd.from_pandas(log, npartitions=6), 2, **keywords).compute()
+    assert found["time"].min() == pd.Timestamp("2022-01-01")
+    assert_same(found, forecast(log, 2, **keywords))
+    with pytest.raises(ValueError, match="would start anew in each partition"):
+        forecast(dd.from_pandas(log, npartitions=6), 2, freq="2W", aggregate="sum")
+
+
 def test_nothing_is_read_until_it_is_computed_and_then_the_model_is_loaded_once(monkeypatch):
     read, loaded, load = [], [], checkpoint.load_weights
-    monkeypatch.setattr(checkpoint, "load_weights", lambda source: loaded.append(source) or load(source))
+    monkeypatch.setattr(checkpoint, "load_weights", lambda source, **hub: loaded.append(source) or load(source, **hub))
     table = dd.from_pandas(TABLE, npartitions=4).map_partitions(lambda rows: read.append(1) or rows, meta=TABLE[:0])
     lazy = forecast(table, 2, model=pretrained_path())
     assert (read, loaded) == ([], [])

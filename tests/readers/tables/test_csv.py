@@ -171,7 +171,7 @@ def test_quick_path_gives_what_the_careful_one_gives(write, rows, clock, last, d
     path = write(("\n".join(lines) + last).replace(".", decimal))
 
     def outcome(block_cells):
-        with mock.patch("dft_hf.readers.tables.delimited._BLOCK_CHARACTERS", block_cells):
+        with mock.patch("dft_hf.readers.tables.cells.delimited._BLOCK_CHARACTERS", block_cells):
             try:
                 recording = read(path, rate=1)
             except ReadError as error:

@@ -153,7 +153,7 @@ def test_each_cell_of_a_shuffled_table_is_found_in_its_recording(write, variable
                 assert_array_equal(placed.stamps(index, 100)[samples].strftime("%Y-%m-%d"), frame["date"].iloc[rows])
                 seen += rows.tolist()
         assert sorted(seen) == list(range(len(frame)))
-    assert placed.lines(np.array([0, 9])) == [3, 12]
+    assert [placed.grouped.sheet.lines[row] for row in (0, 9)] == [3, 12]
 
 
 @pytest.mark.parametrize(

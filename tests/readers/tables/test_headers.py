@@ -107,9 +107,9 @@ def test_axis_of_a_scope_is_its_clock_whatever_its_name(write, header, name):
     assert (next(iter(recording.rates.items())), len(recording.rates)) == ((name, 2.5e6), len(columns))
 
 
-def test_dates_along_a_row_are_refused_with_what_to_do(write):
-    with pytest.raises(ReadError, match=r"dates run along line 1\. Transpose"):
-        read(write("Country,2020-01,2020-02,2020-03\nA,1,2,3\nB,4,5,6\nC,7,8,9\n"))
+def test_dates_along_a_row_are_the_times_of_each_other_row(write):
+    recording = read(write("Country,2020-01,2020-02,2020-03\nA,1,2,3\nB,4,5,6\nC,7,8,9\n"), key="B")
+    assert (recording.channels["value"].tolist(), recording.start) == ([4, 5, 6], pd.Timestamp("2020-01-01"))
 
 
 def test_settings_beside_the_names_give_the_rate_of_a_scope(write):

@@ -148,6 +148,6 @@ def test_table_without_a_clock_is_parted_by_a_named_key():
 
 
 def test_keys_are_found_from_a_sample_of_a_large_table(monkeypatch):
-    monkeypatch.setattr("dft_hf.readers.tables.keys._SAMPLE_ROWS", 100)
+    monkeypatch.setattr("dft_hf.readers.tables.series.keys._SAMPLE_ROWS", 100)
     frame = panel("kaart", [1, 2, 3], "time_s", np.arange(400) / 4)
     assert [list(by_name(ORDERS[order](frame))) for order in ("stacked", "interleaved")] == [["1", "2", "3"]] * 2

@@ -1,0 +1,1 @@
+"""Stage 1: a file, a sheet or a frame to named, typed columns."""

@@ -1,0 +1,1 @@
+"""Stage 3: the time columns to one time for each row."""

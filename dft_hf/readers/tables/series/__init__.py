@@ -1,0 +1,1 @@
+"""Stage 4: the rows to one group for each key, in order, with `freq` and `aggregate` applied."""

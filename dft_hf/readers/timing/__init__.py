@@ -1,1 +1,0 @@
-"""From the times of rows to rates, calendar steps and gaps."""
