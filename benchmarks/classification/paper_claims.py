@@ -34,12 +34,12 @@ class Variant(NamedTuple):
 class InterpolatingExtractor(DFTFeatureExtractor):
     """Interpolates every channel linearly to the nominal rate, which leaves the model nothing to project."""
 
-    def _extract(self, recording: Any, sampling_rate: Any, sample: str, boundaries: Any = None) -> Any:
+    def _extract(self, read: Any, sample: str, boundaries: Any = None) -> Any:
         channels = {}
-        for name, values in recording.channels.items():
-            step = recording.rates[name] / NOMINAL_RATE
-            channels[name] = np.interp(np.arange(round(len(values) / step)) * step, np.arange(len(values)), values)
-        return super()._extract(channels, NOMINAL_RATE, sample)
+        for id_, values in read.values.items():
+            step = read.rates[id_] / NOMINAL_RATE
+            channels[id_] = np.interp(np.arange(round(len(values) / step)) * step, np.arange(len(values)), values)
+        return super()._extract(read._replace(values=channels, rates=dict.fromkeys(channels, NOMINAL_RATE)), sample)
 
 
 def variants() -> dict[str, Variant]:

@@ -76,13 +76,9 @@ def _at_rates(train: Split, test: Split, rates: tuple[int, ...]) -> Task:
 
 
 def _archive_split(name: str, split: str, archives: Sequence[Path]) -> Split:
-    from aeon.datasets import load_from_ts_file
-
     for folder in archives:
         for path in sorted(folder.glob(f"{name}/{name}_{split}.ts*")):
-            content = read_all(path)
-            series = [np.array(list(one.channels.values()), dtype=np.float32) for one in content.recordings]
-            return Split(series, content.labels, 1)
+            return _read_split(path)
         if (folder / f"{name}.npz").exists():
             with np.load(folder / f"{name}.npz") as file:
                 series, labels = file[f"X_{split.lower()}"], file[f"y_{split.lower()}"]
@@ -90,9 +86,14 @@ def _archive_split(name: str, split: str, archives: Sequence[Path]) -> Split:
     for package in ("aeon", "sktime"):
         path = metadata.distribution(package).locate_file(f"{package}/datasets/data/{name}/{name}_{split}.ts")
         if path.exists():
-            series, labels = load_from_ts_file(str(path))
-            return Split([np.array(x, dtype=np.float32) for x in series], [str(label) for label in labels], 1)
+            return _read_split(path)
     raise ValueError(f"No folder of --archives has a set named {name!r}, and neither aeon nor sktime ships it.")
+
+
+def _read_split(path: Path) -> Split:
+    content = read_all(path)
+    series = [np.array(list(one.channels.values()), dtype=np.float32) for one in content.recordings]
+    return Split(series, content.labels, 1)
 
 
 def _spoken_digits(folder: Path | None) -> tuple[Split, Split]:

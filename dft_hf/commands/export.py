@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from .hub_flags import add_hub_flags, hub_options
-from .output.console import positive, say
+from .output.console import plain_warnings, positive, say
 from .output.files import check_output
 from .reader_flags import add_reader_flags, reader_options
 
@@ -35,17 +35,17 @@ def run(args: argparse.Namespace) -> None:
 
     from ..export.onnx_export import OUTPUT, export_classifier
     from ..hub.progress_bars import quiet_libraries
-    from ..readers import read_all
-    from ..training.scoring import Scorer, keep_known, load_checkpoint, states_no_rate
+    from ..training.channels import keep_known, screen
+    from ..training.scoring import Scorer, load_checkpoint, read_as_in_training
     from ..training.segments import split
 
     options = reader_options(args)
     with quiet_libraries():
         extractor, model = load_checkpoint(args.model, **hub_options(args))
-    if states_no_rate(Path(args.like)):
-        options = {"rate": getattr(extractor, "ts_rate", None), **options}
-    whole = read_all(args.like, **options).recordings[0]
-    known, others = keep_known(whole, extractor.channels)
+    with plain_warnings("export"):
+        whole = read_as_in_training(args.like, extractor, options)[0]
+        known, others = keep_known(whole, extractor.channels)
+        screen(extractor, [known], [args.like])
     if others:
         say("export", f"Left out {', '.join(others)}, which the model does not know.")
     if args.segment_seconds is None:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..readers import LabeledRecordings, Recording, read_all
+from ..readers.annotations.stages import labelled_seconds, onsets_as_epochs
 from .output.files import image_path
 from .reader_flags import add_reader_flags, reader_options
 
@@ -78,6 +79,9 @@ def _summarize(content: LabeledRecordings) -> dict[str, Any]:
         summary["classes"] = {name: content.labels.count(name) for name in content.class_names}
     if counts := Counter(annotation.label for recording in recordings for annotation in recording.annotations):
         summary["annotations"] = dict(counts.most_common())
+        spans = [(onsets_as_epochs(one.annotations, one.duration), one.duration) for one in recordings]
+        if labelled := sum(labelled_seconds(*pair) for pair in spans):
+            summary["unlabelled"] = round(1 - labelled / sum(duration for _, duration in spans), 6)
     summary["notes"] = content.notes
     return summary
 
@@ -143,6 +147,8 @@ def _as_text(summary: dict[str, Any]) -> str:
     if counts := summary.get("annotations"):
         labels = _listed([f"{label} ({count:,})" for label, count in counts.items()])
         lines.append(f"Annotations: {sum(counts.values()):,}: {labels}")
+    if "unlabelled" in summary:
+        lines.append(f"Unlabelled: {summary['unlabelled']:.1%} of the time")
     if "plot" in summary:
         lines.append(f"Wrote {summary['plot']}")
     return "\n".join(lines)

@@ -9,7 +9,7 @@ from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
-from .output.console import plain_warnings, positive, say, whole_number
+from .output.console import pair, plain_warnings, positive, say, whole_number
 from .reader_flags import add_reader_flags, reader_options
 
 _DESCRIPTION = """Train a classifier on recordings at their own rates. DATA is one of:
@@ -54,13 +54,18 @@ def add_parser(subparsers: argparse._SubParsersAction) -> None:
         metavar="OLD=NEW",
         help="merge labels (A,a=S), drop them (F,Q=) or all others (*=), or name a JSON file of such pairs",
     )
+    add("--rename", type=pair, action="append", metavar="OLD=NEW", help="give a channel another name; repeatable")
     add("--skip-unreadable", action="store_true", help="train without the files that cannot be read")
     add = parser.add_argument_group("training", "By default these follow from the data.").add_argument
     add("--steps", type=whole_number, metavar="N", help="steps to train the layers; clips can do with 0, in seconds")
-    add(
-        "--segment-seconds", type=positive(float), metavar="S", help="the length of a segment, or of a labelled stretch"
-    )
+    add("--segment-seconds", type=positive(float), metavar="S", help="the length of a segment, or of a labelled epoch")
     add("--window-seconds", type=_lengths, metavar="S,S", help="the lengths of time that become tokens")
+    add(
+        "--own-baselines",
+        type=_channel_list,
+        metavar="A,B",
+        help="channels that a labeller scales by each recording's own median and deviation, or 'none'",
+    )
     add("--no-augmentation", action="store_true", help="for classes that differ in speed, gain, offset or orientation")
     add("--pretrained", metavar="MODEL", help="start from this model's encoder, channels and windows")
     add("--seed", type=_seed, default=0, metavar="N", help="default: %(default)s")
@@ -94,9 +99,13 @@ def run(args: argparse.Namespace) -> None:
     test = [] if args.test is None else read(args.test, along)
     if not along and not all(item.label for item in test):
         raise ValueError(f"{args.test} has labels along its recordings, and {args.data} has not. Pass --annotations.")
+    if args.own_baselines and not along:
+        raise ValueError(
+            "--own-baselines is for labels along recordings: a clip's own level may be what tells its class."
+        )
     _check_label_map(label_map or {}, [*items, *test])
     given = {field.name: getattr(args, field.name) for field in fields(Settings)}
-    settings = replace(Settings(**given), label_map=label_map)
+    settings = replace(Settings(**given), label_map=label_map, rename=args.rename and dict(args.rename))
     card = {"data": f"{args.data.resolve().name} ({len(items):,} recordings)", "command": _command(args)}
     try:
         with quiet_libraries(), plain_warnings("train"):
@@ -127,6 +136,8 @@ def _command(args: argparse.Namespace) -> str:
             value = Path(value).resolve().name
         if name == "missing":
             words += [f"{flag}={text}" for text in value]
+        elif name == "rename":
+            words += [word for old, new in value for word in (flag, f"{old}={new}")]
         elif name == "labels":
             words += [flag, *(path.name for path in value)]
         elif name == "label_map":
@@ -134,7 +145,7 @@ def _command(args: argparse.Namespace) -> str:
         elif value is True:
             words.append(flag)
         else:
-            words += [flag, ",".join(map(str, value)) if isinstance(value, list) else str(value)]
+            words += [flag, ",".join(map(str, value or ["none"])) if isinstance(value, list) else str(value)]
     return shlex.join(words)
 
 
@@ -176,6 +187,10 @@ def _share(text: str) -> float:
 
 def _lengths(text: str) -> list[float]:
     return [positive(float)(part) for part in text.split(",")]
+
+
+def _channel_list(text: str) -> list[str]:
+    return [] if text == "none" else [name.strip() for name in text.split(",")]
 
 
 def _seed(text: str) -> int:

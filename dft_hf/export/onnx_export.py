@@ -1,6 +1,5 @@
 """A classifier with its extractor as one ONNX graph, from raw channels to probabilities."""
 
-import copy
 import json
 import logging
 import warnings
@@ -33,6 +32,8 @@ def export_classifier(extractor: DFTFeatureExtractor, model: Any, like: Recordin
         raise ValueError(f"Only a classifier of whole recordings is exported, and this is a {type(model).__name__}.")
     if like.times:
         raise ValueError(f"Channel {next(iter(like.times))!r} is irregular, and an exported model needs fixed rates.")
+    if extractor.own_baselines:
+        raise ValueError("The extractor scales channels by each recording's own baseline, which a graph does not.")
     if OUTPUT in like.channels:
         raise ValueError(f"A channel cannot be named {OUTPUT!r}, which is the name of the output.")
     trials = _trials(like)
@@ -55,7 +56,7 @@ def export_classifier(extractor: DFTFeatureExtractor, model: Any, like: Recordin
             _with_channels(like, dict(zip(inputs, rows, strict=True))) for rows in zip(*inputs.values(), strict=True)
         ]
         with torch.no_grad():
-            logits = model(**extractor(samples, return_tensors="pt").to(model.device)).logits
+            logits = model(**extractor.for_parts()(samples, return_tensors="pt").to(model.device)).logits
         expected = _scores(model.config, logits.cpu().float()).numpy()
         # A regression's outputs may be of any size.
         errors = np.abs(session.run([OUTPUT], inputs)[0] - expected) / np.maximum(np.abs(expected), 1)
@@ -85,7 +86,7 @@ def _trials(like: Recording) -> dict[str, np.ndarray]:
 def _classify(extractor: DFTFeatureExtractor, model: Any, like: Recording) -> Callable[..., Tensor]:
     """Return the function from one recording's channels to its probabilities."""
     # An extractor that does not normalise, given each sample's number as its value, shows where each value comes from.
-    bare = copy.deepcopy(extractor)
+    bare = extractor.for_parts()
     bare.mean = bare.std = bare.channel_quantiles = bare.channel_units = None
     sizes = [len(values) for values in like.channels.values()]
     numbers = np.split(np.arange(sum(sizes), dtype=np.float64), np.cumsum(sizes)[:-1])

@@ -11,6 +11,9 @@ import numpy as np
 from transformers import BatchFeature
 
 from .arrays import check_not_infinite, check_size, to_numbers
+from .channels.names import match_channels
+from .channels.profiles import read_profile
+from .channels.screening import ChannelWarning, ReadChannels, ScreeningMethods, warn_of
 from .collator import DFTDataCollator
 from .inference.forecasts import ForecastMethods
 from .inference.gaps import GapMethods
@@ -37,7 +40,7 @@ from .windows import Windows, count_windows, cut, plan_windows
 _LARGEST = 1e15
 
 
-class DFTFeatureExtractor(StretchMethods, GapMethods, ForecastMethods, SavedSettings):
+class DFTFeatureExtractor(ScreeningMethods, StretchMethods, GapMethods, ForecastMethods, SavedSettings):
     """Cuts named channels, each with its own rate and length, into tokens: one for each window of each channel.
 
     Args:
@@ -57,6 +60,9 @@ class DFTFeatureExtractor(StretchMethods, GapMethods, ForecastMethods, SavedSett
         around_events: A labeller's stretch lies around each boundary, not between two.
         past_seasons: For a model with `season_tokens`, how many windows of the past a forecast looks at. A window is a
             season, and keeps its gaps.
+        channel_profiles: For each channel None, or what training saw of it. A call then warns of a channel that is
+            absent or far from its trained scale, and takes one that is stuck as missing. `with_profiles` sets them.
+        own_baselines: The channels that are scaled by each recording's own median and deviation.
 
     >>> extractor = DFTFeatureExtractor(channels=["ecg", "spo2"], window_seconds=1.0)
     >>> example = extractor({"ecg": np.zeros(500), "spo2": [97, 98]}, sampling_rate={"ecg": 250, "spo2": 1})
@@ -83,6 +89,8 @@ class DFTFeatureExtractor(StretchMethods, GapMethods, ForecastMethods, SavedSett
         stretch_seconds: float | None = None,
         around_events: bool = False,
         past_seasons: int | None = None,
+        channel_profiles: Sequence[Mapping[str, Any] | None] | None = None,
+        own_baselines: Sequence[str] | None = None,
         **kwargs: Any,
     ) -> None:
         super().__init__(**kwargs)
@@ -110,6 +118,10 @@ class DFTFeatureExtractor(StretchMethods, GapMethods, ForecastMethods, SavedSett
         if past_seasons is not None and not (isinstance(past_seasons, int) and past_seasons > 0 and len(names) == 1):
             raise ValueError(f"past_seasons must be a positive whole number, for one channel, but is {past_seasons!r}.")
         self.past_seasons = past_seasons
+        self.channel_profiles = self._optional(channel_profiles, "channel_profiles", "a profile", read_profile)
+        if own_baselines and (isinstance(own_baselines, str) or not set(own_baselines) <= set(names)):
+            raise ValueError(f"own_baselines must list some of {self.channels}, but is {own_baselines!r}.")
+        self.own_baselines = list(own_baselines) if own_baselines else None
 
     def __call__(
         self,
@@ -137,7 +149,12 @@ class DFTFeatureExtractor(StretchMethods, GapMethods, ForecastMethods, SavedSett
         cuts = boundaries if many and boundaries is not None else [boundaries] * len(listed)
         if isinstance(cuts, Mapping) or operator.length_hint(cuts) != len(listed):
             raise ValueError(f"There are {len(listed)} recordings, so boundaries must list the times of each.")
-        examples = [self._extract(*one, cut_at) for one, cut_at in zip(listed, cuts, strict=True)]
+        screened = {sample: self._screen(self._read_channels(one, rate, sample)) for one, rate, sample in listed}
+        warn_of({sample: findings for sample, (_, findings) in screened.items()})
+        examples = [
+            self._extract(read, sample, cut_at)
+            for (sample, (read, _)), cut_at in zip(screened.items(), cuts, strict=True)
+        ]
         if self.channel_quantiles or any("value_times" in example for example in examples):
             examples = [with_value_times(example) for example in examples]
         if return_tensors:
@@ -202,6 +219,7 @@ class DFTFeatureExtractor(StretchMethods, GapMethods, ForecastMethods, SavedSett
         """Return, by id, what turns a channel's values into the extractor's unit, where that is not 1."""
         if not self.channel_units or not (stated := stated_units(recording)):
             return {}
+        stated = {**stated, **{new: stated.get(old, "") for old, new in self._matches(recording.channels).items()}}
         pairs = zip(self.channels, self.channel_units, strict=True)
         factors = [conversion(name, stated.get(name), unit) for name, unit in pairs]
         return {channel: factor for channel, factor in enumerate(factors) if factor != 1}
@@ -214,7 +232,11 @@ class DFTFeatureExtractor(StretchMethods, GapMethods, ForecastMethods, SavedSett
         irregular = {name for name, levels in zip(self.channels, self.channel_quantiles or (), strict=False) if levels}
         given = unpack(recording, sampling_rate, self.channels, irregular, sample)
         factors = self._unit_factors(recording)
-        found, times = {}, {}
+        found, times, matches, rates = {}, {}, self._matches(given.channels), given.rates
+        for old, new in matches.items():
+            warnings.warn(f"Channel {old!r} is taken as the model's {new!r}.", ChannelWarning, stacklevel=2)
+            ids[old] = ids[new]
+            rates = {**rates, new: rates[old]} if isinstance(rates, Mapping) and old in rates else rates
         for name, data in given.channels.items():
             if name not in ids and name in given.times and not ids.keys().isdisjoint(given.channels):
                 warnings.warn(f"The variable {name!r} is left out, since the model has never seen it.", stacklevel=2)
@@ -234,16 +256,26 @@ class DFTFeatureExtractor(StretchMethods, GapMethods, ForecastMethods, SavedSett
                 times[channel], values = read_observations(given.times[name], values, what)
             if len(values):
                 found[channel] = values.astype(np.float64) * factors[channel] if channel in factors else values
-        return dict(sorted(found.items())), given.rates, {key: times[key] for key in found.keys() & times}
+        return dict(sorted(found.items())), rates, {key: times[key] for key in found.keys() & times}
+
+    def _matches(self, channels: Mapping[str, Any]) -> dict[str, str]:
+        return match_channels(list(channels.keys()), self.channels)
+
+    def _read_channels(self, recording: Any, sampling_rate: Any, sample: str) -> ReadChannels:
+        channels, rates, times = self._read(recording, sampling_rate, sample)
+        return ReadChannels(channels, self._rates((id_ for id_ in channels if id_ not in times), rates, sample), times)
+
+    def _sampled(self, read: ReadChannels, sample: str) -> tuple[dict[int, np.ndarray], dict[int, float]]:
+        if read.times:
+            name = self.channels[min(read.times)]
+            raise ValueError(f"Channel {name!r} of {sample} is irregular, and this needs a rate.")
+        return read.values, read.rates
 
     def _read_with_rates(
         self, recording: Any, sampling_rate: Any, sample: str
     ) -> tuple[dict[int, np.ndarray], dict[int, float]]:
         """Read a recording for a task that needs every channel to be sampled."""
-        channels, rates, times = self._read(recording, sampling_rate, sample)
-        if times:
-            raise ValueError(f"Channel {self.channels[min(times)]!r} of {sample} is irregular, and this needs a rate.")
-        return channels, self._rates(channels, rates, sample)
+        return self._sampled(self._read_channels(recording, sampling_rate, sample), sample)
 
     def _rates(self, channels: Iterable[int], given: Any, sample: str) -> dict[int, float]:
         return {channel: read_rate(given, self.channels[channel], sample) for channel in channels}
@@ -279,13 +311,10 @@ class DFTFeatureExtractor(StretchMethods, GapMethods, ForecastMethods, SavedSett
         quantiles = self.channel_quantiles[channel] if self.channel_quantiles else None
         return normal_scores(tuple(quantiles)) if quantiles else None
 
-    def _extract(self, recording: Any, sampling_rate: Any, sample: str, boundaries: Any = None) -> Example:
+    def _extract(self, read: ReadChannels, sample: str, boundaries: Any = None) -> Example:
         if boundaries is not None or self.stretch_seconds:
-            return self._tokenize_stretches(
-                *self._read_with_rates(recording, sampling_rate, sample), boundaries, sample
-            )
-        channels, given, times = self._read(recording, sampling_rate, sample)
-        rates = self._rates((channel for channel in channels if channel not in times), given, sample)
+            return self._tokenize_stretches(*self._sampled(read, sample), boundaries, sample)
+        channels, rates, times = read
         # A chart that happens to be steady must look as the charts did in training.
         for channel in [channel for channel in rates if self._knots(channel) is not None]:
             if len(held := np.flatnonzero(~np.isnan(channels[channel]))):

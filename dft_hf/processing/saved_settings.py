@@ -8,9 +8,12 @@ from transformers.feature_extraction_utils import FeatureExtractionMixin
 from ..model.code_saving import CarriesCode, save_extractor_code
 
 # The newest format that this release reads.
-FORMAT_VERSION = 2
-# The settings that format 1 lacks. Each is off when it is None or False, and is then not saved.
-_FORMAT_2_SETTINGS = ("channel_units", "channel_quantiles", "stretch_seconds", "around_events", "past_seasons")
+FORMAT_VERSION = 3
+# The settings that format 1 lacks, each with its first format. One is off when it is None or False, and is not saved.
+_LATER_SETTINGS = {
+    **dict.fromkeys(("channel_units", "channel_quantiles", "stretch_seconds", "around_events", "past_seasons"), 2),
+    **dict.fromkeys(("channel_profiles", "own_baselines"), 3),
+}
 
 _AUTO_MAP = {"AutoFeatureExtractor": "feature_extraction_dft.DFTFeatureExtractor"}
 
@@ -46,6 +49,6 @@ class SavedSettings(CarriesCode, FeatureExtractionMixin):
 
     def to_dict(self) -> dict[str, Any]:
         settings = super().to_dict()
-        off = {name for name in _FORMAT_2_SETTINGS if not settings.get(name)}
-        settings["format_version"] = 1 if len(off) == len(_FORMAT_2_SETTINGS) else 2
+        off = {name for name in _LATER_SETTINGS if not settings.get(name)}
+        settings["format_version"] = max((_LATER_SETTINGS[name] for name in _LATER_SETTINGS.keys() - off), default=1)
         return {name: value for name, value in settings.items() if name not in {*off, "_auto_class"}}

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .annotations.stages import in_customary_order, onsets_as_epochs
 from .extras import require
 from .recording import Annotation, Recording
 
@@ -20,7 +21,8 @@ def plot_recording(recording: Recording, title: str, predicted: Sequence[Annotat
         title += f" (the first {len(names)} of {len(recording.channels)} channels; choose with --channels)"
     sizes = (("days", 86400), ("hours", 3600), ("minutes", 60))
     unit, size = next((pair for pair in sizes if recording.duration > 5 * pair[1]), ("seconds", 1))
-    tracks = {"annotations": _by_label(recording.annotations), "predicted": _by_label(predicted)}
+    annotations = onsets_as_epochs(recording.annotations, recording.duration)
+    tracks = {"annotations": _by_label(annotations), "predicted": _by_label(predicted)}
     tracks = {name: track for name, track in tracks.items() if track}
     labels = dict.fromkeys(label for track in reversed(tracks.values()) for label in track)
     colours = {label: f"C{index % 10}" for index, label in enumerate(labels)}
@@ -67,7 +69,7 @@ def _draw_track(
     panel: Any, name: str, track: Mapping[str, list[tuple[float, float]]], colours: Mapping[str, str], size: float
 ) -> None:
     """Give each label a row, with a bar for each interval and a tick for each point."""
-    shown = sorted(sorted(track, key=lambda label: -len(track[label]))[:_MAX_LABELS])
+    shown = in_customary_order(sorted(sorted(track, key=lambda label: -len(track[label]))[:_MAX_LABELS]))
     if len(shown) < len(track):
         name += f" (the {len(shown)} commonest of {len(track)} labels)"
     for row, label in enumerate(shown):

@@ -20,6 +20,7 @@ from ..processing.feature_extraction_dft import DFTFeatureExtractor
 from ..processing.recordings import Rates
 from ..readers import Recording
 from .augmentation import Augmentation
+from .channels import screen, unify_names
 from .closed_form.calibration import best_factors
 from .closed_form.series_head import LeftOut, fit_series_head
 from .defaults import (
@@ -91,7 +92,8 @@ def train_classifier(
         window_seconds: By default they follow from the data.
         augmentation: By default it follows from the data. False trains on the recordings as they are.
         config, training_arguments: Fields of `DFTConfig` and of `TrainingArguments` to override.
-        extractor, model: A fitted extractor to use as it is, and a model to train further with it.
+        extractor, model: A fitted extractor, and a model to train further with it. The extractor that is returned is a
+            copy, which also knows the `channel_profiles` of these recordings.
         sampling_rate: In hertz, for arrays and for frames without times; by default 1.
     """
     began = time.perf_counter()
@@ -110,8 +112,10 @@ def train_classifier(
     ids = _class_ids(recordings, labels, names, "training")
     if len(set(names)) < max(len(names), 2):
         raise ValueError(f"A classifier needs at least two classes, each with its own name, but they are {names}.")
+    recordings = recordings if extractor else unify_names(recordings)
     _check(recordings, extractor)
-    extractor = extractor or pick_extractor(recordings, window_seconds)
+    extractor = (extractor or pick_extractor(recordings, window_seconds)).with_profiles(recordings)
+    recordings = screen(extractor, recordings, warn=False)
     examples, held_out = Examples(extractor, recordings, ids), None
     if has_observations(recordings):
         examples = CachedExamples(extractor, recordings, ids)
@@ -121,8 +125,11 @@ def train_classifier(
             augmentation = TokenDropping(drop_tokens=augmentation.drop_tokens)
     if validation is not None:
         others = as_recordings(validation[0], sampling_rate, extractor.channels, "validation set")
-        held_out = Examples(extractor, others, _class_ids(others, _listed(validation[1]), names, "validation"))
+        other_ids = _class_ids(others, _listed(validation[1]), names, "validation")
         _check(others, extractor, "validation")
+        others = screen(extractor, others, [f"validation sample {index}" for index in range(len(others))])
+        _check(others, extractor, "validation")
+        held_out = Examples(extractor, others, other_ids)
 
     with tempfile.TemporaryDirectory() if output_dir is None else nullcontext(output_dir) as folder:
 
@@ -188,17 +195,26 @@ def predict_logits(
     recordings: Any,
     sampling_rate: Rates | None = None,
 ) -> np.ndarray:
-    """Return [recordings, classes] from a model in eval mode, for anything that `train_classifier` takes."""
-    recordings = as_recordings(recordings, sampling_rate, extractor.channels)
-    logits = [np.empty((0, model.config.num_labels), dtype=np.float32)]
-    for start in range(0, len(recordings), 64):
-        try:
-            batch = extractor(recordings[start : start + 64], return_tensors="pt")
-        except ValueError:
-            _check(recordings, extractor, "given")
-            raise
-        logits.append(model(**batch.to(model.device)).logits.float().cpu().numpy())
-    return np.concatenate(logits)
+    """Return [recordings, classes] from a model in eval mode, for anything that `train_classifier` takes.
+
+    A channel that is unlike those of training gets one warning. Where all are stuck, the classes have equal logits.
+    """
+    given = as_recordings(recordings, sampling_rate, extractor.channels)
+    logits, plain = np.zeros((len(given), model.config.num_labels), dtype=np.float32), extractor.for_parts()
+    try:
+        screened = screen(extractor, given)
+        rows = [row for row, one in enumerate(screened) if _has_values(one) or not _has_values(given[row])]
+        for part in (rows[start : start + 64] for start in range(0, len(rows), 64)):
+            batch = plain([screened[row] for row in part], return_tensors="pt")
+            logits[part] = model(**batch.to(model.device)).logits.float().cpu().numpy()
+    except ValueError:
+        _check(given, extractor, "given")
+        raise
+    return logits
+
+
+def _has_values(recording: Recording) -> bool:
+    return not all(np.isnan(values).all() for values in recording.channels.values())
 
 
 def _new_model(
@@ -306,7 +322,11 @@ def _check(recordings: Sequence[Recording], extractor: DFTFeatureExtractor | Non
     """Meet a bad recording now, by its index, and not in the middle of training."""
     for index, recording in enumerate(recordings):
         try:
-            reader = extractor or DFTFeatureExtractor(list(recording.channels), window_seconds=1e12)
+            reader = (
+                extractor.for_parts()
+                if extractor
+                else DFTFeatureExtractor(list(recording.channels), window_seconds=1e12)
+            )
             reader(recording)
         except ValueError as error:
             raise ValueError(f"Sample {index} of the {split} set: {error}") from None

@@ -21,10 +21,10 @@ _BATCH_VALUES = 2**22
 
 
 class Examples(torch.utils.data.Dataset):
-    """Each labelled recording's tokens, cut when they are asked for."""
+    """Each screened and labelled recording's tokens, cut when they are asked for."""
 
     def __init__(self, extractor: DFTFeatureExtractor, recordings: Sequence[Recording], labels: Sequence[int]) -> None:
-        self.extractor, self.recordings, self.labels = extractor, recordings, labels
+        self.extractor, self.recordings, self.labels = extractor.for_parts(), recordings, labels
 
     def __len__(self) -> int:
         return len(self.recordings)

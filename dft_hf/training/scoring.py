@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import chain, groupby
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -16,10 +16,13 @@ from ..processing.feature_extraction_dft import DFTFeatureExtractor
 from ..processing.inference.batched_runs import run
 from ..processing.recordings import Example
 from ..processing.stretches import even_boundaries
-from ..readers import Annotation, Recording
+from ..readers import Annotation, ReadError, Recording, read_all
+from ..readers.annotations.stages import onsets_as_epochs
+from .channels import screen
 from .labelling.inference import events_within, find_boundaries, stretch_states
 from .labelling.passes import count_stretches
 from .segments import count_segments, split
+from .series_inputs import lacks_clock
 
 _CLASSIFIER = "DFTForSequenceClassification"
 # For an extractor that does not say what it was trained on, a segment holds this many of its shortest windows.
@@ -65,17 +68,26 @@ class Scorer:
         return [str(self.model.config.id2label[index]) for index in range(self.model.config.num_labels)]
 
     def plan(
-        self, recordings: Sequence[Recording], events: Sequence[Annotation] | None = None
+        self,
+        recordings: Sequence[Recording],
+        events: Sequence[Annotation] | None = None,
+        names: Sequence[str] | None = None,
     ) -> tuple[int, Iterator[Scored]]:
-        """Return how many segments there are, and yield them. A labeller's are its stretches, or else `events`."""
+        """Return how many segments there are, and yield them. A labeller's are its stretches, or else `events`.
+
+        Args:
+            names: What a warning about a channel calls each recording.
+        """
+        recordings = screen(self.extractor, recordings, names)
         if not self.is_labeller:
-            return sum(count_segments(one, self.segment_seconds) for one in recordings), self.segments(recordings)
+            return sum(count_segments(one, self.segment_seconds) for one in recordings), self._segments(recordings)
         planned = [self._boundaries(one, events) for one in recordings]
         return sum(count_stretches(self.extractor, times) for times in planned), self._stretches(recordings, planned)
 
-    def segments(self, recordings: Sequence[Recording]) -> Iterator[Scored]:
+    def _segments(self, recordings: Sequence[Recording]) -> Iterator[Scored]:
         """Yield every segment of every recording, in order. Only one batch of them is in memory at a time."""
         skipped: list[Scored] = []
+        extractor = self.extractor.for_parts()
 
         def examples() -> Iterator[tuple[list[Scored], Example]]:
             for index, recording in enumerate(recordings):
@@ -83,7 +95,7 @@ class Scorer:
                     skipped.append(Scored(index, segment.start, segment.end, None))
                     if not segment.is_empty:
                         # The empty segments before this one travel with it, and so keep their place.
-                        yield skipped.copy(), self.extractor(segment.recording)
+                        yield skipped.copy(), extractor(segment.recording)
                         skipped.clear()
 
         model = self.model.base_model if self.embeddings else self.model
@@ -106,7 +118,9 @@ class Scorer:
             times = events_within(events, recording)
             times = times if len(times) else events_within([one._replace(duration=0) for one in events], recording)
         else:
-            edges = np.array([(one.start, one.start + one.duration) for one in events])
+            edges = np.array(
+                [(one.start, one.start + one.duration) for one in onsets_as_epochs(events, recording.duration)]
+            )
             times = np.unique(edges.clip(0, recording.duration).round(6))
         if not count_stretches(self.extractor, times):
             raise ValueError(
@@ -154,6 +168,17 @@ def states_no_rate(path: Path) -> bool:
     return bool(re.fullmatch(r".*(\.ts|_(train|test)\.tsv)(\.gz)?", path.name, re.IGNORECASE))
 
 
+def read_as_in_training(file: str, extractor: DFTFeatureExtractor, options: Mapping[str, Any]) -> list[Recording]:
+    """Read a file with the keywords `options`. One that has no clock gets the rate that training was given."""
+    trained = {"rate": getattr(extractor, "ts_rate", None), **options}
+    try:
+        return read_all(file, **(trained if states_no_rate(Path(file)) else options)).recordings
+    except ReadError as error:
+        if not (trained["rate"] and lacks_clock(error)):
+            raise
+    return read_all(file, **trained).recordings
+
+
 def load_checkpoint(name: str, **hub: Any) -> tuple[DFTFeatureExtractor, Any]:
     """Load a signal model with the head that it was saved with, from a folder or the Hub. None of its code runs.
 
@@ -168,22 +193,3 @@ def load_checkpoint(name: str, **hub: Any) -> tuple[DFTFeatureExtractor, Any]:
     if Path(source).is_dir() and not Path(source, "preprocessor_config.json").is_file():
         raise ValueError(f"{name} has no preprocessor_config.json, so it holds no finished model of signals.")
     return DFTFeatureExtractor.from_pretrained(source, **hub), head.from_pretrained(source, **hub)
-
-
-def keep_known(
-    recording: Recording, known: Sequence[str], new_names: Mapping[str, str] | None = None
-) -> tuple[Recording, list[str]]:
-    """Return the recording with only the `known` channels, after any renaming, and the names of the others."""
-    names = {name: (new_names or {}).get(name, name) for name in recording.channels}
-    kept = {new: old for old, new in names.items() if new in known}
-    others = [old for old, new in names.items() if new not in known]
-    if len(kept) + len(others) < len(names):
-        raise ValueError(f"After --rename two channels have one name: {', '.join(names.values())}.")
-    if not kept:
-        raise ValueError(f"Its channels are {', '.join(names)}, but the model knows only {', '.join(known)}.")
-    fields: dict[str, Any] = {
-        name: {new: given[old] for new, old in kept.items() if old in given}
-        for name, given in vars(recording).items()
-        if name in ("channels", "rates", "units", "times")
-    }
-    return replace(recording, **fields), others

@@ -60,11 +60,16 @@ def _as_recording(one: Any, rate: Rates | None, channels: Sequence[str] | None) 
     return Recording(named, _rates(list(named), rate))
 
 
+def lacks_clock(error: ReadError) -> bool:
+    """Whether a table could not be read only for want of a time column or a rate."""
+    return "give the rows a second" in str(error)
+
+
 def _from_frame(frame: Any, rate: Rates | None) -> Recording:
     try:
         return read(frame)
     except ReadError as error:
-        if "give the rows a second" not in str(error):
+        if not lacks_clock(error):
             raise
     untimed = read(frame, rate=1)
     return replace(untimed, rates=_rates(list(untimed.channels), rate))

@@ -74,7 +74,7 @@ def test_one_recording_is_split_by_time_whether_its_labels_are_its_own_or_a_mani
     assert dft_hf("train", CASES / "epochs.csv", "--annotations", "--steps", 25, "--output", tmp_path) == 0
     out = capsys.readouterr().out
     assert "up to 180 s to train on" in out
-    assert "stretches of 30 s" in out
+    assert "epochs of 30 s" in out
     assert "precision     recall         F1" in out
     assert results(tmp_path) == results(data / "of_stages")
     assert results(tmp_path)["confusion"] == [[1, 0], [0, 1]]
@@ -136,7 +136,7 @@ def test_several_recordings_get_a_file_and_a_plot_each_which_are_not_read_back_a
         (["--format", "wfdb"], "Name it or its folder in --output"),
         (["--merge", "--embeddings"], "leave out --embeddings"),
         (["--plot", "labels.doc"], "--plot writes a .png"),
-        (["--segment-seconds", 3], "The events settle the stretches"),
+        (["--segment-seconds", 3], "The events settle the epochs"),
     ],
 )
 def test_flags_that_do_not_fit_are_refused(predict, data, words, message):

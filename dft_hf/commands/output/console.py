@@ -38,6 +38,13 @@ def add_floor_flag(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def pair(text: str) -> tuple[str, str]:
+    old, _, new = text.partition("=")
+    if not old or not new:
+        raise argparse.ArgumentTypeError(f"{text!r} must look like OLD=NEW")
+    return old, new
+
+
 def whole_number(text: str) -> int:
     if not text.isdecimal():
         raise argparse.ArgumentTypeError(f"{text!r} is not 0 or a positive whole number")

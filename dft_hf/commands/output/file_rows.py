@@ -9,10 +9,12 @@ from typing import Any
 
 from tqdm import tqdm
 
-from ...readers import Annotation, Recording, read_all
+from ...readers import Annotation, Recording
 from ...readers.annotations import read_annotations
 from ...readers.annotations.checks import check_annotations
-from ...training.scoring import Scored, Scorer, keep_known, mean_over_time, merge_equal, states_no_rate
+from ...training.channels import keep_known, renaming_advice
+from ...training.file_runs.manifests import Entry
+from ...training.scoring import Scored, Scorer, mean_over_time, merge_equal, read_as_in_training
 from .console import say
 from .label_exports import LabelExport
 
@@ -25,6 +27,7 @@ class FileRows:
         whole, merge: Give one row for each recording, or one for each run of a label, in place of each segment.
         events: A file of annotations, which take the place of the recording's own as what is to be labelled.
         exports: Each gets the labels of each recording.
+        truth: A manifest's entry for each resolved path. Its labels take the place of a recording's own in a plot.
     """
 
     scorer: Scorer
@@ -34,6 +37,7 @@ class FileRows:
     merge: bool = False
     events: Path | None = None
     exports: Sequence[LabelExport] = ()
+    truth: Mapping[Path, Entry] | None = None
 
     def header(self) -> list[str]:
         place = ["file", "recording", "start", "end"]
@@ -46,14 +50,15 @@ class FileRows:
     def of(self, file: str, bar: bool) -> Iterator[dict[str, Any]]:
         recordings = self._read(file)
         events = None if self.events is None else self._read_events(self.events, file, recordings)
-        count, scored = self.scorer.plan(recordings, events)
+        keys = [index if one.name is None else one.name for index, one in enumerate(recordings)]
+        names = [file] if len(keys) == 1 else [f"{file} (recording {key})" for key in keys]
+        count, scored = self.scorer.plan(recordings, events, names)
         # A name in another encoding than the system's cannot be written as it is.
         name = file.encode(errors="backslashreplace").decode()
         with tqdm(scored, total=count, unit="segment", leave=False, disable=not bar, delay=1) as segments:
             results: Iterable[Scored] = merge_equal(segments) if self.merge else segments
             for index, group in groupby(mean_over_time(results) if self.whole else results, lambda one: one.recording):
-                recording, labels = recordings[index], []
-                key = index if recording.name is None else recording.name
+                recording, key, labels = self._with_truth(recordings[index], file), keys[index], []
                 for result in group:
                     times = {"start": round(result.start, 9), "end": round(result.end, 9)}
                     yield (row := {"file": name, "recording": key, **times, **self._values(result)})
@@ -67,12 +72,9 @@ class FileRows:
         return self.scorer.class_names
 
     def _read(self, file: str) -> list[Recording]:
-        options, extractor = self.options, self.scorer.extractor
-        if (rate := getattr(extractor, "ts_rate", None)) and states_no_rate(Path(file)):
-            # The model must see the rate that it was trained with.
-            options = {"rate": rate, **options}
+        extractor = self.scorer.extractor
         recordings, unknown, errors = [], set(), []
-        for recording in read_all(file, **options).recordings:
+        for recording in read_as_in_training(file, extractor, self.options):
             try:
                 known, others = keep_known(recording, extractor.channels, self.new_names)
             except ValueError as error:
@@ -82,10 +84,22 @@ class FileRows:
             recordings.append(known)
             unknown.update(others)
         if len(errors) == len(recordings):
-            raise ValueError(f"{errors[0]} Match them with --rename OLD=NEW.")
+            raise errors[0]
         if unknown:
-            say("predict", f"{file}: Left out {', '.join(sorted(unknown))}, which the model does not know.")
+            lacking = [name for name in extractor.channels if not any(name in one.channels for one in recordings)]
+            advice = f" It lacks {', '.join(lacking)}. {renaming_advice(sorted(unknown), lacking)}" if lacking else ""
+            say("predict", f"{file}: Left out {', '.join(sorted(unknown))}, which the model does not know.{advice}")
         return recordings
+
+    def _with_truth(self, recording: Recording, file: str) -> Recording:
+        if self.truth is None:
+            return recording
+        path = Path(file).resolve()
+        if (entry := self.truth.get(path) or self.truth.get(path.with_suffix(""))) is None:
+            say("predict", f"{file}: --truth has no row for it, so the plot shows its own annotations.")
+            return recording
+        given = [Annotation(0.0, recording.duration, entry.label)] if entry.label else list(entry.spans)
+        return replace(recording, annotations=given or recording.annotations)
 
     @staticmethod
     def _read_events(path: Path, file: str, recordings: Sequence[Recording]) -> list[Annotation]:

@@ -27,6 +27,8 @@ def without_marks(annotations: Sequence[Annotation]) -> list[Annotation]:
     labels = {one.label for one in annotations if not one.duration}
     # A letter may be anyone's class, unless WFDB's rhythms or waves stand beside it.
     marks = _WFDB_MARKS | _WFDB_LETTERS if any(one.label.startswith("(") for one in annotations) else _WFDB_MARKS
+    # A rhythm that starts with the last sample, or with another, has no duration.
+    marks |= {label for label in labels if label.startswith("(")}
     if labels <= WFDB_BEATS | marks and labels & WFDB_BEATS:
         return [one for one in annotations if one.duration or one.label not in marks]
     return list(annotations)

@@ -4,7 +4,7 @@ import csv
 import math
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import datetime
 from itertools import islice
 from pathlib import Path
@@ -18,42 +18,88 @@ from ..paths import log_notes, reading
 from ..recording import Annotation, ReadError, Recording
 from ..tables.table import read_records
 from ..text import TextFile
+from .hypnograms import as_epochs, read_xml, stage_lines
 
 EDF_SUFFIXES = (".edf", ".bdf")
+TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".eannot", "")
 _STARTS, _LABELS = ("onset", "start", "time", "seconds"), ("label", "trial_type", "description", "value")
+_STAGE_COLUMNS = ("stage", "sleep_stage", "stages", "hypnogram", "activity", "class", "annotation", "event")
 _SECONDS = r"-?\d+(?:[.,]\d*)?(?:[eE][-+]?\d+)?"
 _HEAD_LINES, _LONGEST_LINE = 20, 10_000
 _DAY = SECONDS_PER_UNIT["d"]
 
 
 def read_annotations(
-    path: str | os.PathLike[str], recording: Recording | None = None, source: Path | None = None
+    path: str | os.PathLike[str],
+    recording: Recording | None = None,
+    source: Path | None = None,
+    label_column: str | None = None,
 ) -> list[Annotation]:
-    """Read EDF+ or WFDB annotations, an Audacity label track, a list of times, or a table such as BIDS events.
+    """Read EDF+ or WFDB annotations, a hypnogram, an Audacity label track, a list of times, or a table of events.
+
+    A hypnogram is NSRR's or Profusion's XML, or a text with one stage a line. Epochs last 30 s by default.
 
     Args:
         recording, source: What the annotations belong to, and its file, for what their own file leaves open.
+        label_column: A table's column of labels. By default one with a usual name, or else the only other one.
     """
     suffix = Path(path).suffix.lower()
     with reading(path, ReadOptions()) as file:
         if suffix in EDF_SUFFIXES:
             return _read_edf(file, source)
-        if suffix not in (".csv", ".tsv", ".txt", ""):
+        if suffix == ".xml":
+            return read_xml(file)
+        if suffix not in TEXT_SUFFIXES and not (suffix == ".hyp" and b"\0" not in file.read_bytes()):
             rate = min(recording.rates.values(), default=None) if recording else None
             return read_wfdb_annotations(file, rate, recording.duration if recording else 0.0)
+        if stages := stage_lines(file):
+            return as_epochs(stages, recording.duration if recording else None)
         if first_track_line(file) is not None:
             return _read_track(file)
         head = re.split(r"\W+", " ".join(islice(TextFile(file, None).lines(), _HEAD_LINES)).casefold())
         if not (start := next((name for name in _STARTS if name in head), None)):
-            raise ReadError(f"It has no start, end and label between tabs, and no column {', '.join(_STARTS)}.")
-    annotations = []
-    for line, record in read_records(path, [start], None):
-        row = {re.sub(r"\W+", "_", name.casefold()): text for name, text in record.items()}
+            raise ReadError(
+                f"It has no stage a line, no start, end and label between tabs, and no column {', '.join(_STARTS)}."
+            )
+    rows = {
+        line: {_key(name): text for name, text in record.items()} for line, record in read_records(path, [start], None)
+    }
+    annotations, column = [], _label_column(list(rows.values()), label_column, path)
+    for line, row in rows.items():
         if row[start] == "n/a":
             log_notes(path, [f"Line {line} has no {start}, and was left out."])
         else:
-            annotations.append(from_row(row, start, f"{path}: Line {line}"))
+            labelled = (
+                row if column is None else {name: row[name] for name in row.keys() - _LABELS} | {"label": row[column]}
+            )
+            annotations.append(from_row(labelled, start, f"{path}: Line {line}"))
     return annotations
+
+
+def _key(name: str) -> str:
+    return re.sub(r"\W+", "_", name.casefold())
+
+
+def _label_column(rows: Sequence[Mapping[str, str]], asked: str | None, path: object) -> str | None:
+    """Return the column that holds a table's labels, or None for those that `from_row` takes by itself."""
+    others = [name for name in (rows[0] if rows else ()) if name not in (*_STARTS, "end", "duration")]
+    if asked is not None and _key(asked) in others:
+        return _key(asked)
+    others = [name for name in others if not re.fullmatch("(note|comment|remark)s?", name)]
+    if not others or any(row[name] not in ("", "n/a") for name in _LABELS if name in others for row in rows):
+        return None
+    # A column of measurements, such as response times, has as many values as rows.
+    classes = [
+        name
+        for name in others
+        if len(cells := {row[name] for row in rows}) <= len(rows) / 2
+        or not any(re.fullmatch(_SECONDS, x) for x in cells)
+    ]
+    if found := [name for name in _STAGE_COLUMNS if name in others] or (classes if len(classes) == 1 else []):
+        return found[0]
+    if classes:
+        log_notes(str(path), [f"Any of {', '.join(classes)} may hold its labels. Name one with --label-column."])
+    return None
 
 
 def first_track_line(path: Path) -> Annotation | None:
@@ -69,6 +115,9 @@ def _read_track(path: Path) -> list[Annotation]:
             if (annotation := _track_line(line)) is None:
                 raise ReadError(f"Line {number} is no start, later end and label between tabs: {line.strip()[:60]!r}.")
             annotations.append(annotation)
+    times = [one.start for one in annotations if not (one.duration or one.label)]
+    if len(set(times)) < len(times) and times != sorted(times):
+        raise ReadError("Its numbers repeat and step back, so they are no list of times, and no hypnogram's codes.")
     return annotations
 
 

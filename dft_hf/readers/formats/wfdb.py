@@ -83,11 +83,17 @@ def read_wfdb_annotations(path: Path, rate: float | None, end: float) -> list[An
     if not (rate := read.fs or rate):
         raise ReadError("It states no rate, and has no header beside it.")
     annotations, only_comments = [], set(read.symbol) <= {'"', "+"}
+    # The MIT-BIH Polysomnographic Database writes an epoch's events after its stage, as in "2 OA".
+    heads = {word for note in read.aux_note for word in (note or "").strip("\0 ").split()[:1]}
+    staged = only_comments and heads <= {"W", "R", "1", "2", "3", "4", "M", "MT"}
     for sample, symbol, note in reversed(list(zip(read.sample.tolist(), read.symbol, read.aux_note, strict=True))):
         start, text = sample / rate, (note or "").strip("\0 ")
         if symbol == "+" and text.startswith("("):
             annotations.append(Annotation(start, max(end - start, 0.0), text))
             end = start
+        elif staged and text:
+            stage, *events = text.split()
+            annotations += [Annotation(start, 0.0, label) for label in (*(f"event {x}" for x in events[::-1]), stage)]
         else:
             annotations.append(Annotation(start, 0.0, text if only_comments and text else str(symbol)))
     return annotations[::-1]

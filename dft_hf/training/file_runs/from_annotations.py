@@ -13,13 +13,23 @@ from transformers import set_seed
 from ...model.embeddings.stretch_embedding import stretch_reach
 from ...model.heads.token_classification import DFTForTokenClassification
 from ...processing.feature_extraction_dft import DFTFeatureExtractor
+from ...readers.annotations.stages import labelled_seconds
+from ..labelling.epochs import read_labels
 from ..labelling.labeller import class_names, pick_labelling_extractor, train_labeller
 from ..labelling.scores import score_labeller
-from ..labelling.targets import Targets, has_points, labelled, relabel
+from ..labelling.targets import Targets, has_points, labelled
 from ..process_state import own_process_state
 from ..scoring import load_checkpoint
-from .from_files import TRAINING_ARGUMENTS, Settings, describe_data, validation_share, with_channels
-from .labeled_files import Labeled
+from .from_files import (
+    TRAINING_ARGUMENTS,
+    Settings,
+    describe_data,
+    remember_rate,
+    validation_share,
+    with_channels,
+    with_one_naming,
+)
+from .labeled_files import Labeled, names_of
 from .report import write_results
 from .run_folder import fingerprint, open_run
 from .splits import hold_out_recordings, hold_out_time
@@ -40,10 +50,16 @@ def train_from_annotations(
 ) -> dict[str, dict[str, Any]]:
     """Train, or resume, and return the results of each held-out split, as `train_from_files` does."""
     given = sum(len(item.recording.annotations) for item in items)
-    items, test = (
-        [one._replace(recording=relabel(one.recording, settings.label_map)) for one in part] for part in (items, test)
-    )
+    items, test = with_one_naming(items, test, settings)
     extractor, source = (None, None) if settings.pretrained is None else _pretrained(settings)
+    both = [*items, *test]
+    read, notes = read_labels(
+        [one.recording for one in both], settings.label_map, (), extractor and extractor.around_events
+    )
+    both = [item._replace(recording=one) for item, one in zip(both, read, strict=True)]
+    items, test = both[: len(items)], both[len(items) :]
+    # The labels are settled, so training and scoring are to leave each as it is.
+    settled = {one.label: one.label for recording in read for one in recording.annotations}
     points = extractor.around_events if extractor else has_points([item.recording for item in items])
     for name, part in (("training", items), ("test", test)):
         if part and not any(labelled(item.recording, points) for item in part):
@@ -52,9 +68,11 @@ def train_from_annotations(
     if extractor is not None:
         train = with_channels(train, extractor.channels, "training")
     recordings = [item.recording for item in train]
+    subjects = [item.subject or index for index, item in enumerate(train)]
     extractor = extractor or pick_labelling_extractor(
-        recordings, settings.segment_seconds, settings.window_seconds, points
+        recordings, settings.segment_seconds, settings.window_seconds, points, settings.own_baselines, subjects
     )
+    remember_rate(extractor, items, settings.rate)
     names = class_names(recordings, extractor)
     held_out = {"validation": validation, "test": test}
     held_out = {name: with_channels(part, extractor.channels, name) for name, part in held_out.items() if part}
@@ -63,11 +81,15 @@ def train_from_annotations(
         lines = describe_data(train, validation, test, extractor, _stretch_counts(train, extractor, names))
         if len(items) == 1 and validation:
             lines[0] = f"One recording: up to {recordings[0].duration:g} s to train on, and the rest for validation."
-        for line in [*lines, *_describe_labels(items, given, extractor), *[f"Resuming from step {step}."] * bool(step)]:
+        lines += [*_describe_labels(items, given, extractor), *notes]
+        if extractor.own_baselines:
+            lines.append(f"Scaled by each recording's own baseline: {', '.join(extractor.own_baselines)}.")
+        for line in [*lines, *[f"Resuming from step {step}."] * bool(step)]:
             tell(line)
         trained = train_labeller(
             recordings,
             output,
+            label_map=settled,
             seed=settings.seed,
             resume=True,
             steps=settings.steps,
@@ -80,7 +102,9 @@ def train_from_annotations(
         tell(context)
         results = {}
         for name, part in held_out.items():
-            result = score_labeller(extractor, trained.model, [item.recording for item in part])
+            result = score_labeller(
+                trained.extractor, trained.model, [one.recording for one in part], settled, names_of(part)
+            )
             results[name] = result | {"recordings": len(part)}
             if unknown := result["classes"][len(names) :]:
                 logger.warning("The %s data has classes that training lacks, which count as missed: %s.", name, unknown)
@@ -110,6 +134,8 @@ def _pretrained(settings: Settings) -> tuple[DFTFeatureExtractor, DFTForTokenCla
         raise ValueError(
             "A pretrained labeller keeps its own lengths. Leave out --window-seconds and --segment-seconds."
         )
+    if settings.own_baselines is not None:
+        raise ValueError("A pretrained labeller keeps its own scaling. Leave out --own-baselines.")
     extractor, source = load_checkpoint(str(settings.pretrained))
     if source.config.stretch_context is None:
         raise ValueError(f"{settings.pretrained} was not trained on annotations, so no labeller can start from it.")
@@ -128,7 +154,7 @@ def _with_new_head(source: DFTForTokenClassification, names: list[str], seed: in
 def _stretch_counts(train: Sequence[Labeled], extractor: DFTFeatureExtractor, names: list[str]) -> dict[str, int]:
     counts = Counter(np.concatenate([Targets(item.recording, extractor, names).ids for item in train]).tolist())
     for name in (name for index, name in enumerate(names) if not counts[index]):
-        logger.warning("%r covers no stretch by more than half, so it cannot be learnt. Lower --segment-seconds.", name)
+        logger.warning("%r covers no epoch by more than half, so it cannot be learnt. Lower --segment-seconds.", name)
     return {name: counts[index] for index, name in enumerate(names)}
 
 
@@ -140,7 +166,10 @@ def _describe_labels(items: Sequence[Labeled], given: int, extractor: DFTFeature
             f"Labels: points, each seen with {np.max(extractor.window_seconds):g} s around it and its two intervals."
         ]
     else:
-        lines = [f"Labels: intervals, learnt in stretches of {extractor.stretch_seconds:g} s."]
+        lines = [f"Labels: intervals, learnt in epochs of {extractor.stretch_seconds:g} s."]
+        total = sum(item.recording.duration for item in items)
+        rest = total - sum(labelled_seconds(item.recording.annotations, item.recording.duration) for item in items)
+        lines.append(f"Unlabelled: {max(rest, 0) / total:.1%} of the time.")
     if used < given:
         others = "intervals, marks that are no beats" if points else "points"
         lines.append(f"Not learnt: {given - used:,} of {given:,} annotations ({others}, dropped, or out of range).")
@@ -148,4 +177,4 @@ def _describe_labels(items: Sequence[Labeled], given: int, extractor: DFTFeature
 
 
 def _unit(extractor: DFTFeatureExtractor) -> str:
-    return "events" if extractor.around_events else "stretches"
+    return "events" if extractor.around_events else "epochs"

@@ -12,11 +12,13 @@ from transformers import set_seed
 
 from ...model.heads.sequence_classification import DFTForSequenceClassification
 from ...processing.feature_extraction_dft import DFTFeatureExtractor
+from ...readers.files import is_table
+from ..channels import keep_known, rename, unify_names
 from ..classifier import describe_fit, train_classifier
 from ..defaults import pick_extractor
 from ..labelling.targets import map_label, natural_order
 from ..process_state import own_process_state
-from ..scoring import Scorer, keep_known, load_checkpoint, states_no_rate
+from ..scoring import Scorer, load_checkpoint, states_no_rate
 from ..segments import pick_segment_seconds, split
 from .labeled_files import Labeled
 from .report import evaluate_files, write_results
@@ -35,6 +37,8 @@ class Settings:
     Attributes:
         rate: The rate that was given for files that state none.
         label_map: A new name for a label, or "" to drop it.
+        rename: A new name for a channel.
+        own_baselines: The channels that a labeller scales by each recording.
     """
 
     validation: float | None = None
@@ -46,6 +50,8 @@ class Settings:
     rate: float | None = None
     seed: int = 0
     label_map: dict[str, str] | None = None
+    rename: dict[str, str] | None = None
+    own_baselines: list[str] | None = None
 
 
 @own_process_state()
@@ -65,6 +71,7 @@ def train_from_files(
         tell: Takes a line on each choice that the data made.
     """
     items, test = (_relabelled(part, settings.label_map or {}) for part in (items, test))
+    items, test = with_one_naming(items, test, settings)
     names = sorted({item.label for item in items}, key=natural_order)
     if len(names) < 2:
         raise ValueError(f"A classifier needs at least two classes, but the only one is {names[0]!r}.")
@@ -80,8 +87,7 @@ def train_from_files(
     recordings, labels = [one.recording for one, _ in segments], [label for _, label in segments]
     extractor = extractor or pick_extractor(recordings, settings.window_seconds)
     extractor.segment_seconds = None if any(one.times for one in recordings) else seconds
-    if settings.rate is not None and any(states_no_rate(item.file) for item in items):
-        extractor.ts_rate = settings.rate
+    remember_rate(extractor, items, settings.rate)
     held_out = {"validation": validation, "test": test}
     held_out = {name: with_channels(part, extractor.channels, name) for name, part in held_out.items() if part}
 
@@ -111,6 +117,26 @@ def train_from_files(
         results = {name: evaluate_files(scorer, part) for name, part in held_out.items()}
         write_results(output, results, card)
     return results
+
+
+def with_one_naming(
+    items: Sequence[Labeled], test: Sequence[Labeled], settings: Settings
+) -> tuple[list[Labeled], list[Labeled]]:
+    """Apply --rename, and join the training data's names for one channel."""
+    new_names = settings.rename or {}
+    if absent := new_names.keys() - {name for item in (*items, *test) for name in item.recording.channels}:
+        logger.warning("--rename names channels that the data lacks: %s.", ", ".join(map(repr, sorted(absent))))
+    unified = unify_names([rename(item.recording, new_names) for item in items])
+    return (
+        [item._replace(recording=one) for item, one in zip(items, unified, strict=True)],
+        [item._replace(recording=rename(item.recording, new_names)) for item in test],
+    )
+
+
+def remember_rate(extractor: DFTFeatureExtractor, items: Sequence[Labeled], rate: float | None) -> None:
+    """Keep --rate for predicting, if it was given for files that may have no clock."""
+    if rate is not None and any(states_no_rate(item.file) or is_table(item.file) for item in items):
+        extractor.ts_rate = rate
 
 
 def validation_share(items: Sequence[Labeled], test: Sequence[Labeled], settings: Settings) -> float:

@@ -38,6 +38,17 @@ class Labeled(NamedTuple):
     file: Path
 
 
+def names_of(items: Sequence[Labeled]) -> list[str]:
+    """Return what a warning calls each recording: its file, and its place if the file holds several."""
+    counts, seen, names = Counter(item.file for item in items), Counter[Path](), []
+    for item in items:
+        names.append(
+            f"{item.file}" + f" (recording {item.recording.name or seen[item.file]})" * (counts[item.file] > 1)
+        )
+        seen[item.file] += 1
+    return names
+
+
 def read_labeled(
     data: Path, options: Mapping[str, Any], skip_unreadable: bool = False, annotations: bool = False
 ) -> list[Labeled]:

@@ -10,10 +10,11 @@ from typing import Any
 import numpy as np
 
 from ...hub.cards.model_card import write_model_card
+from ...readers.annotations.stages import in_customary_order
 from ...readers.extras import require
 from ..metrics import ClassificationScores, ranking_scores
 from ..scoring import Scorer, mean_over_time
-from .labeled_files import Labeled
+from .labeled_files import Labeled, names_of
 
 logger = logging.getLogger(__name__)
 # With more classes than this, counts and names no longer fit in the plot.
@@ -23,8 +24,9 @@ _MOST_COUNTED, _MOST_NAMED = 20, 60
 def evaluate_files(scorer: Scorer, items: Sequence[Labeled]) -> dict[str, Any]:
     """Label each recording as `dft-hf predict --whole` does. The confusion matrix has a row for each true class."""
     names = scorer.class_names
-    results = mean_over_time(scorer.segments([item.recording for item in items]))
-    values = np.array([result.values for result in results])
+    results = mean_over_time(scorer.plan([item.recording for item in items], names=names_of(items))[1])
+    # A recording whose channels are all stuck has no label, and counts as a guess.
+    values = np.array([np.full(len(names), 1 / len(names)) if one.values is None else one.values for one in results])
     guessed = values.argmax(1).tolist()
     true = [names.index(item.label) for item in items]
     confusion = np.zeros((len(names), len(names)), dtype=int)
@@ -45,7 +47,7 @@ def write_results(output: Path, results: Mapping[str, dict[str, Any]], card: Map
     if results:
         name, result = list(results.items())[-1]
         unit = "stretches" if "stretches" in result else "recordings"
-        title = f"Accuracy {result['accuracy']:.3f} on {result[unit]:,} {name} {unit}"
+        title = f"Accuracy {result['accuracy']:.3f} on {result[unit]:,} {name} {unit.replace('stretches', 'labels')}"
         try:
             plot_confusion(result["confusion"], result["classes"], title, output / "confusion.png")
         except ImportError as error:
@@ -79,7 +81,8 @@ def _figure(value: float | None) -> str:
 
 def plot_confusion(confusion: Sequence[Sequence[int]], names: Sequence[str], title: str, path: Path) -> None:
     """Draw the counts, each shaded by its share of the true class."""
-    counts = np.array(confusion)
+    order = [names.index(name) for name in in_customary_order(names)]
+    counts, names = np.array(confusion)[np.ix_(order, order)], [names[index] for index in order]
     shares = counts / np.maximum(counts.sum(1, keepdims=True), 1)
     side = min(4 + 0.25 * len(names), 16)
     figure = require("matplotlib.figure", "plot").Figure(figsize=(side + 1, side), layout="constrained")

@@ -7,12 +7,15 @@ import torch
 
 from ...processing.feature_extraction_dft import DFTFeatureExtractor
 from ...processing.recordings import Example
+from ..augmentation import lost_channels
 from .passes import cut_pass, keep_tokens, stretches_within
 from .targets import Targets
 
 # A pass spans at most this many samples, and keeps this many pieces of a stretch for each channel.
 _MOST_SAMPLES = 2**21
 _PIECES = 2
+# The share of the passes in which a sensor fails.
+_FAILURES = 0.25
 _ATTEMPTS, _TYPICAL_PASSES = 200, 2000
 
 
@@ -50,7 +53,7 @@ class DrawnPasses(torch.utils.data.Dataset):
         for attempt in range(_ATTEMPTS):
             if (example := self._cut(*self._place(index + attempt, rng), rng)) is not None:
                 return example
-        raise ValueError("The labelled stretches hold only missing values.")
+        raise ValueError("The labelled epochs hold only missing values.")
 
     def typical_labels(self) -> np.ndarray:
         """Return the labels of many passes, which show how often training meets each class."""
@@ -90,6 +93,8 @@ class DrawnPasses(torch.utils.data.Dataset):
             example = self._thin(example, rng)
         if example is None:
             return None
+        if self.augment and len(self.extractor.channels) > 1 and rng.random() < _FAILURES:
+            example = self._with_failure(example, rng) or example
         labels = labels[: example["token_stretches"].max() + 1]
         return (self._change(example, rng) if self.augment else example) | {"labels": labels}
 
@@ -101,6 +106,13 @@ class DrawnPasses(torch.utils.data.Dataset):
         ranks = np.empty_like(order)
         ranks[order] = np.arange(len(order)) - (counts.cumsum() - counts)[cells[order]]
         return keep_tokens(example, ranks < _PIECES)
+
+    def _with_failure(self, example: Example, rng: np.random.Generator) -> Example | None:
+        """Leave out some channels, from the whole pass or from a part of it."""
+        names, stretches = self.extractor.channels, example["token_stretches"]
+        lost = np.isin(example["token_channels"] % len(names), [names.index(one) for one in lost_channels(names, rng)])
+        first, last = np.sort(rng.uniform(-1, 2, 2)) * self.length if rng.random() < 0.5 else (0, self.length)
+        return keep_tokens(example, ~(lost & (first <= stretches) & (stretches < last)))
 
     def _change(self, example: Example, rng: np.random.Generator) -> Example:
         count, stretches = len(self.extractor.channels), example["token_stretches"]

@@ -15,6 +15,7 @@ from ...processing.feature_extraction_dft import DFTFeatureExtractor
 from ...processing.stretches import even_boundaries
 from ...readers import Annotation, Recording
 from ...readers.annotations.events import WFDB_BEATS, detect_beats, is_ecg, without_marks
+from ..channels import screen
 from .passes import count_stretches, cut_pass, stretches_within
 from .targets import event_times
 
@@ -40,10 +41,13 @@ def label_recording(
 ) -> Iterator[Stretch]:
     """Yield each stretch or event in order, with its classes' probabilities. Memory does not grow with their number.
 
+    A channel that is unlike those of training gets a warning, and where it is stuck it counts as missing.
+
     Args:
         boundaries: The events, or the edges of the stretches, in seconds. By default stretches are as long as in
             training, and events are the recording's annotated points or, for an ECG without any, its detected beats.
     """
+    (recording,) = screen(extractor, [recording])
     times = find_boundaries(extractor, model, recording) if boundaries is None else np.asarray(boundaries, np.float64)
     for index, state in enumerate(stretch_states(extractor, model, recording, times)):
         start, end = float(times[index]), float(times[index + (not extractor.around_events)])
@@ -82,7 +86,7 @@ def stretch_states(
     times: np.ndarray,
     embeddings: bool = False,
 ) -> Iterator[np.ndarray | None]:
-    """Yield each stretch's probabilities or embedding, or None if it holds no value.
+    """Yield the probabilities or the embedding of each stretch of a screened recording, or None if it has no value.
 
     Passes overlap by all that can reach a stretch, so the result is that of one pass over the whole recording.
     """
@@ -92,7 +96,7 @@ def stretch_states(
     if not extractor.stretch_seconds:
         raise ValueError("The extractor has no stretch_seconds. Use the one that the model was saved with.")
     if times.ndim != 1 or not count or not (np.isfinite(times).all() and (np.diff(times) > 0).all()):
-        raise ValueError("boundaries must be rising, finite seconds that mark at least one stretch.")
+        raise ValueError("boundaries must be rising, finite seconds that mark at least one epoch.")
     pieces, held, first_held, embedded = _embed(extractor, model, recording, times), [], 0, 0
     for first in range(0, count, _PASS_STRETCHES):
         last = min(first + _PASS_STRETCHES, count)

@@ -1,8 +1,9 @@
 """From annotated recordings to a trained labeller, with the defaults that the commands and benchmarks share."""
 
+import logging
 import math
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -17,9 +18,12 @@ from ...processing.collator import DFTDataCollator
 from ...processing.feature_extraction_dft import DFTFeatureExtractor
 from ...processing.recordings import Example
 from ...readers import Recording
+from ..channels import screen, unify_names
 from ..examples import fit_embedding
 from ..process_state import own_process_state
+from .baselines import pick_own_baselines
 from .drawing import DrawnPasses
+from .epochs import read_labels
 from .passes import keep_tokens
 from .targets import (
     LabelMap,
@@ -29,8 +33,9 @@ from .targets import (
     labelled,
     natural_order,
     pick_stretch_seconds,
-    relabel,
 )
+
+logger = logging.getLogger(__name__)
 
 
 class Recipe(NamedTuple):
@@ -75,6 +80,7 @@ def train_labeller(
     callbacks: Sequence[TrainerCallback] = (),
     extractor: DFTFeatureExtractor | None = None,
     model: DFTForTokenClassification | None = None,
+    own_baselines: Sequence[str] | None = None,
 ) -> TrainedLabeller:
     """Learn the recordings' annotations with a stock `Trainer`, and save the model and its extractor in `output_dir`.
 
@@ -85,19 +91,31 @@ def train_labeller(
         resume: Carry on from the last checkpoint in `output_dir`, if there is one. Pass the same data and settings.
         steps, stretch_seconds, window_seconds: By default they follow from the data.
         augmentation: Vary the gain and where stretches are cut, and for events also the sign and the tempo.
+            At times a sensor is left out.
         config, training_arguments: Fields of `DFTConfig` and of `TrainingArguments` to override.
-        extractor, model: A fitted extractor to use as it is, and a labeller to train further with it.
+        extractor, model: A fitted extractor, and a labeller to train further with it. The extractor that is returned
+            is a copy, which also knows the `channel_profiles` of these recordings.
+        own_baselines: The channels to scale by each recording's own median and deviation. By default those that
+            tell more so on held-out recordings.
     """
     if model is not None and (extractor is None or config):
         raise ValueError("A model to train further needs its extractor, and takes no config.")
     if extractor is not None and (stretch_seconds or window_seconds is not None or not extractor.stretch_seconds):
         raise ValueError("Give either a labeller's extractor, which has stretch_seconds, or the lengths for a new one.")
+    if extractor is not None and own_baselines is not None:
+        raise ValueError("Give either an extractor, which has its own_baselines, or own_baselines for a new one.")
     if steps is not None and steps < 1:
         raise ValueError(f"steps must be at least 1, but is {steps}.")
-    recordings = [
-        relabel(one, label_map) for one in ([recordings] if isinstance(recordings, Recording) else recordings)
-    ]
-    extractor = extractor or pick_labelling_extractor(recordings, stretch_seconds, window_seconds)
+    recordings = [recordings] if isinstance(recordings, Recording) else recordings
+    known = () if model is None else model.config.id2label.values()
+    recordings, notes = read_labels(recordings, label_map, known, extractor and extractor.around_events)
+    for note in notes:
+        logger.warning(note)
+    if extractor is None:
+        recordings = unify_names(recordings)
+        extractor = pick_labelling_extractor(recordings, stretch_seconds, window_seconds, own_baselines=own_baselines)
+    extractor = extractor.with_profiles(recordings)
+    recordings = screen(extractor, recordings, warn=False)
     names = class_names(recordings, extractor)
     if model is not None:
         found, names = names, [model.config.id2label[index] for index in range(model.config.num_labels)]
@@ -108,8 +126,8 @@ def train_labeller(
     if np.count_nonzero(counts) < 2:
         listed = ", ".join(f"{name} ({count})" for name, count in zip(names, counts, strict=True))
         raise ValueError(
-            f"A labeller needs stretches of at least two classes, but has {listed}. "
-            "A label counts where it covers more than half of a stretch."
+            f"A labeller needs epochs or events of at least two classes, but has {listed}. "
+            "A label counts where it covers more than half of an epoch."
         )
 
     set_seed(seed)
@@ -150,14 +168,20 @@ def pick_labelling_extractor(
     stretch_seconds: float | None = None,
     window_seconds: float | Sequence[float] | None = None,
     points: bool | None = None,
+    own_baselines: Sequence[str] | None = None,
+    subjects: Sequence[Hashable] | None = None,
 ) -> DFTFeatureExtractor:
-    """Return a fitted extractor for the `points` or intervals of relabelled recordings, by default the commoner."""
+    """Return a fitted extractor for the `points` or intervals of relabelled recordings, by default the commoner.
+
+    Args:
+        own_baselines, subjects: By default the first are chosen on held-out subjects, each recording being one.
+    """
     if irregular := [name for one in recordings for name in one.times]:
         raise ValueError(f"A labeller takes sampled channels, but {irregular[0]} has no rate. Give one with --rate.")
     events, rate = has_points(recordings) if points is None else points, _fastest_rate(recordings)
     if events:
         if stretch_seconds is not None:
-            raise ValueError("The labels are of points, so stretches run from event to event and have no set length.")
+            raise ValueError("The labels are of points, which have no set length.")
         intervals = np.concatenate([np.diff(event_times(one.annotations)) for one in recordings])
         # Events that lie far apart are seen through what is near them.
         seconds = min(float(np.median(intervals)) if len(intervals) else math.inf, 2048 / rate)
@@ -165,12 +189,19 @@ def pick_labelling_extractor(
     else:
         seconds = stretch_seconds or pick_stretch_seconds(recordings)
         if seconds * rate < 1 - 1e-9:
-            raise ValueError(f"A stretch of {seconds:g} s is shorter than one sample at {rate:g} Hz.")
+            raise ValueError(f"An epoch of {seconds:g} s is shorter than one sample at {rate:g} Hz.")
         window = seconds / int(np.clip(math.ceil(round(seconds * rate / 128, 3)), 2, 32))
     names = list(dict.fromkeys(name for one in recordings for name in one.channels))
     lengths = window if window_seconds is None else window_seconds
-    extractor = DFTFeatureExtractor(names, lengths, stretch_seconds=seconds, around_events=events)
-    return extractor.fit([part for one in recordings for part in _parts(one)])
+    extractor = DFTFeatureExtractor(
+        names, lengths, stretch_seconds=seconds, around_events=events, own_baselines=own_baselines
+    ).fit([part for one in recordings for part in _parts(one)])
+    # An event is compared with its neighbours anyway.
+    if own_baselines is None and not events:
+        classes = class_names(recordings, extractor)
+        targets = [Targets(one, extractor, classes) for one in screen(extractor, recordings)]
+        extractor.own_baselines = pick_own_baselines(targets, names, subjects or range(len(targets))) or None
+    return extractor
 
 
 def class_names(recordings: Sequence[Recording], extractor: DFTFeatureExtractor) -> list[str]:

@@ -27,6 +27,7 @@ def cut_pass(
     """Return the stretches from `first` to before `last`, numbered from 0, or None if they hold no value.
 
     Args:
+        recording: One that `screen` returned.
         times: All events, or all boundaries.
     """
     before, margin = int(extractor.around_events and first > 0), 0.0
@@ -45,7 +46,7 @@ def cut_pass(
         channels[name] = values[skipped : max(math.ceil((some[-1] + margin) * rate) + 1, 0)]
         boundaries[name] = some - skipped / rate
     try:
-        example = extractor(replace(recording, channels=channels, annotations=[]), boundaries=boundaries)
+        example = extractor.for_parts()(replace(recording, channels=channels, annotations=[]), boundaries=boundaries)
     except NoValuesError:
         return None
     example["token_stretches"] -= before

@@ -8,8 +8,10 @@ import numpy as np
 from ...model.heads.token_classification import DFTForTokenClassification
 from ...processing.feature_extraction_dft import DFTFeatureExtractor
 from ...readers import Recording
+from ..channels import screen
+from .epochs import read_labels
 from .inference import stretch_states
-from .targets import LabelMap, Targets, labelled, natural_order, relabel
+from .targets import LabelMap, Targets, labelled, natural_order
 
 
 def score_labeller(
@@ -17,13 +19,19 @@ def score_labeller(
     model: DFTForTokenClassification,
     recordings: Sequence[Recording],
     label_map: LabelMap | None = None,
+    recording_names: Sequence[str] | None = None,
 ) -> dict[str, Any]:
     """Label the recordings, and score each stretch that has an annotation and a value, as `score_confusion` does.
 
     A label that the model does not know is a further class, which it always misses.
+
+    Args:
+        recording_names: What a warning about a channel calls each recording.
     """
-    recordings = [relabel(one, label_map) for one in recordings]
     names = [model.config.id2label[index] for index in range(model.config.num_labels)]
+    recordings = read_labels(screen(extractor, recordings, recording_names), label_map, names, extractor.around_events)[
+        0
+    ]
     found = {one.label for recording in recordings for one in labelled(recording, extractor.around_events)}
     names += sorted(found - set(names), key=natural_order)
     confusion = np.zeros((len(names), len(names)), dtype=np.int64)
@@ -48,7 +56,7 @@ def score_confusion(confusion: np.ndarray, names: Sequence[str]) -> dict[str, An
     """
     hits, truths, guesses, total = confusion.diagonal(), confusion.sum(1), confusion.sum(0), int(confusion.sum())
     if not total:
-        raise ValueError("There is nothing to score: no stretch has both a label and a value.")
+        raise ValueError("There is nothing to score: no epoch or event has both a label and a value.")
 
     def by_class(above: np.ndarray, below: np.ndarray) -> dict[str, float | None]:
         return {name: float(a / b) if b else None for name, a, b in zip(names, above, below, strict=True)}

@@ -57,16 +57,18 @@ def event_times(annotations: Iterable[Annotation]) -> np.ndarray:
     return np.unique([one.start for one in annotations if not one.duration]).astype(np.float64)
 
 
+def scoring_epoch(recordings: Sequence[Recording]) -> float | None:
+    """Return the length of the epochs on which all intervals were scored, if there is one."""
+    briefest, period = _briefest_and_period(recordings)
+    epoch = math.gcd(*(step for one in recordings for step in _milliseconds(one))) / 1000
+    return epoch if epoch >= max(briefest / 20, min(4 * period, briefest)) else None
+
+
 def pick_stretch_seconds(recordings: Sequence[Recording]) -> float:
     """Return the epoch on which all intervals were scored, or else a round part of the briefest class's intervals."""
-    durations: dict[str, list[float]] = {}
-    for one in (one for recording in recordings for one in labelled(recording, points=False)):
-        durations.setdefault(one.label, []).append(one.duration)
-    briefest = min(float(np.median(each)) for each in durations.values())
-    period = 1 / float(np.median([max(one.rates.values()) for one in recordings]))
-    epoch = math.gcd(*(step for one in recordings for step in _milliseconds(one))) / 1000
-    if epoch >= max(briefest / 20, min(4 * period, briefest)):
+    if epoch := scoring_epoch(recordings):
         return epoch
+    briefest, period = _briefest_and_period(recordings)
     most = max(briefest / 8, min(32 * period, briefest))
     return max(max((seconds for seconds in _ROUND_SECONDS if seconds <= most), default=most), period)
 
@@ -91,7 +93,7 @@ class Targets:
             at = {one.start: ids[one.label] for one in reversed(annotations)}
             self.ids = np.array([at.get(time, NO_TOKEN) for time in self.times.tolist()], dtype=np.int64)
             return
-        covers = {index: _cover(one for one in annotations if one.label == name) for name, index in ids.items()}
+        covers = {index: cover(one for one in annotations if one.label == name) for name, index in ids.items()}
         self._covers = sorted(covers.items(), key=lambda item: item[1][1][-1])
         seconds = float(extractor.stretch_seconds or recording.duration)
         self.on_epochs = bool(annotations) and not any(
@@ -102,9 +104,20 @@ class Targets:
 
     def between(self, boundaries: np.ndarray) -> np.ndarray:
         """Give each stretch the class that covers most of it, and more than half. In a tie the rarer one wins."""
-        shares = np.array([np.diff(np.interp(boundaries, *cover)) for _, cover in self._covers]) / np.diff(boundaries)
+        shares = np.array([np.diff(np.interp(boundaries, *covered)) for _, covered in self._covers]) / np.diff(
+            boundaries
+        )
         ids = np.array([index for index, _ in self._covers])[shares.round(6).argmax(0)]
         return np.where(shares.max(0) > 0.5 + 1e-6, ids, NO_TOKEN)
+
+
+def _briefest_and_period(recordings: Sequence[Recording]) -> tuple[float, float]:
+    """Return how long the briefest class's intervals typically last, and a sample of the fastest channel."""
+    durations: dict[str, list[float]] = {}
+    for one in (one for recording in recordings for one in labelled(recording, points=False)):
+        durations.setdefault(one.label, []).append(one.duration)
+    rate = float(np.median([max(one.rates.values(), default=1.0) for one in recordings]))
+    return min(float(np.median(each)) for each in durations.values()), 1 / rate
 
 
 def _milliseconds(recording: Recording) -> list[int]:
@@ -115,7 +128,7 @@ def _milliseconds(recording: Recording) -> list[int]:
     return np.diff(inner if len(inner) > 2 else edges).tolist()
 
 
-def _cover(intervals: Iterable[Annotation]) -> tuple[np.ndarray, np.ndarray]:
+def cover(intervals: Iterable[Annotation]) -> tuple[np.ndarray, np.ndarray]:
     """Return times, and how many seconds the intervals have covered by each."""
     times, covered = [0.0], [0.0]
     for start, duration, _ in sorted(intervals):

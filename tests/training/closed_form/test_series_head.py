@@ -98,6 +98,7 @@ def test_a_series_of_an_unseen_length_gets_a_warning(trained, length, word):
         predict_logits(*trained[:2], sines([length])[0])
 
 
+@pytest.mark.filterwarnings("ignore:Channel .* lies around")
 @pytest.mark.parametrize("series", [np.ones((4, 30)), np.arange(4.0)[:, None], np.eye(2)])
 def test_constant_and_tiny_series_give_finite_logits(series):
     extractor, model, _ = train_classifier(series, torch.arange(len(series)) % 2, config=SMALL)

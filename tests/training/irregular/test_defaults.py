@@ -63,7 +63,7 @@ def test_a_waveform_beside_a_chart_keeps_its_short_windows_and_filters(sampled):
     def recording(hertz, seed):
         times = np.arange(300) / 100 + (0 if sampled else np.random.default_rng(seed).uniform(0, 0.009, 300))
         wave = np.sin(2 * np.pi * hertz * times + seed)
-        given = {"wave": wave if sampled else (times, wave), "lab": ([1, 5000], [seed, 1])}
+        given = {"wave": wave if sampled else (times, wave), "lab": ([1, 5000], [seed % 50, 1])}
         return observe(given, rates={"wave": 100} if sampled else None)
 
     labels = [2, 9] * 4

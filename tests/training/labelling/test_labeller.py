@@ -6,6 +6,8 @@ import pytest
 from dft_hf import DFTFeatureExtractor
 from dft_hf.model.embeddings.stretch_embedding import stretch_reach
 from dft_hf.readers import Annotation, Recording
+from dft_hf.training.labelling import label_recording
+from dft_hf.training.labelling.epochs import read_labels
 from dft_hf.training.labelling.labeller import train_labeller
 from dft_hf.training.labelling.scores import score_confusion, score_labeller
 from dft_hf.training.labelling.targets import Targets, has_points, pick_stretch_seconds, relabel
@@ -89,3 +91,30 @@ def test_the_examples_of_the_docs_label_activities_at_another_rate(tmp_path, mon
     names = run_page("labelling.md")
     assert (names["labels"], names["kappa"]) == (["run", "walk", "run"], 1)
     assert stretch_reach(names["model"].config) == 197
+
+
+def test_a_signal_that_tells_nothing_gets_the_classes_odds_with_the_rare_one_doubled(tmp_path):
+    def night(seed, label, epochs):
+        values = np.random.default_rng(seed).normal(size=2 * epochs)
+        return Recording({"x": values}, {"x": 2.0}, annotations=[Annotation(at, 1, label) for at in range(epochs)])
+
+    # Half of the passes are of the rare class, which has a tenth of the epochs.
+    nights = [night(seed, "rare" if seed == 0 else "usual", 1000) for seed in range(10)]
+    settings = {"steps": 20, "own_baselines": [], "training_arguments": {"learning_rate": 1e-3}}
+    extractor, model, _ = train_labeller(nights, tmp_path, **settings)
+    scores = np.array([row.scores for row in label_recording(extractor, model, night(11, "usual", 1000))])
+    assert scores[:, 0].mean() == pytest.approx(2 / 11, abs=0.08)
+
+
+def test_events_off_the_grid_of_any_epochs_are_left_out_but_not_those_on_a_background():
+    epochs, events = [(30 * at, 30, "012"[at % 3]) for at in range(30)], [(41.5, 12, "apnea"), (300.2, 21, "apnea")]
+    (kept,), (note,) = read_labels([annotated(*epochs, *events)])
+    assert (pick_stretch_seconds([kept]), "'apnea'" in note) == (30, True)
+    assert read_labels([annotated((0, 900, "normal"), *events)])[1] == []
+    assert read_labels([annotated(*epochs, (60, 90, "supine"))])[1] == []
+
+
+def test_sleep_stages_stay_the_labels_among_more_points_than_epochs():
+    spindles = [(7.3 * at**1.1, 0, "spindle") for at in range(50)]
+    (kept,), _ = read_labels([annotated((0, 300, "W"), (300, 600, "N2"), (900, 30, "MT"), *spindles)])
+    assert [one.label for one in kept.annotations] == ["W", "N2"]
