@@ -111,3 +111,47 @@ class Reference:
         sums = [self.to(x, len(y)) + self.config.residual_multiplier * y for x, y in zip(tokens, updates, strict=True)]
         sums = [x.relu() for x in sums] if self.config.residual_relu else sums
         return sums if before else self.norm(f"{name}_residual.norm", sums)
+
+
+class SemiTensorReference(Reference):
+    """Semi-tensor layers, with each token as one vector of C·d values and each weight as W ⊗ I."""
+
+    def stp(self, name, x):
+        weight, bias = self.weights[f"{name}.weight"], self.weights.get(f"{name}.bias")
+        cells = len(x) // weight.shape[1]
+        product = torch.kron(weight.contiguous(), torch.eye(cells, dtype=x.dtype)) @ x
+        return product if bias is None else product + bias.repeat_interleave(cells)
+
+    def attention(self, name, tokens, out, memory):
+        config, count = self.config, self.config.num_attention_heads
+        q, k, v = ([self.stp(f"{name}.{part}", x).chunk(count) for x in tokens] for part in ("query", "key", "value"))
+        results, reach = [], len(tokens) if config.sliding_window is None else config.sliding_window
+        for i, queries in enumerate(q):
+            seen = [j for j in range(i + 1 if config.is_decoder else len(k)) if abs(i - j) <= reach]
+            heads = []
+            for head, query in enumerate(queries):
+                scores = torch.stack([self.score(query, k[j][head], config.hidden_size // count) for j in seen])
+                heads.append(scores.softmax(0) @ torch.stack([self.to(v[j][head], len(query)) for j in seen]))
+            results.append(self.stp(f"{name}.output", torch.cat(heads)))
+        return results
+
+    def feed_forward(self, name, tokens):
+        size, far, results = self.config.hidden_size, 2 << int(name.split(".")[1]) % 4, []
+        for x in tokens:
+            cells = x.view(size, -1)
+            around = torch.zeros_like(cells)
+            for channel in range(size):
+                offset = (-1, 1, -far, far)[channel * 4 // size]
+                for cell in range(max(-offset, 0), cells.shape[1] - max(offset, 0)):
+                    around[channel, cell] = cells[channel, cell + offset]
+            mean = self.to(self.to(x, size), len(x))
+            parts = {"up": x, "neighbours": around.flatten(), "token_mean": mean}
+            inner = sum(self.stp(f"{name}.{part}", y) for part, y in parts.items())
+            results.append(self.stp(f"{name}.down", torch.nn.functional.gelu(inner)))
+        return results
+
+    def norm(self, name, tokens):
+        gamma, beta = (self.weights[f"{name}.{part}"][:, None] for part in ("weight", "bias"))
+        cells = [x.view(len(gamma), -1) for x in tokens]
+        spreads = [(x.var(0, correction=0) + self.config.layer_norm_eps).sqrt() for x in cells]
+        return [((x - x.mean(0)) / spread * gamma + beta).flatten() for x, spread in zip(cells, spreads, strict=True)]

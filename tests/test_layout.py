@@ -18,7 +18,7 @@ ORDER = [
     *("__init__.py", "cli.py", "commands", "estimators", "forecasting", "training", "pipelines.py", "hub", "convert"),
     *("export", "readers", "processing", "model", "ops", "pretrained", "lazy_imports.py"),
 ]
-MODEL_ORDER = ["heads", "embeddings", "blocks", "engine"]
+MODEL_ORDER = ["heads", "format_2_seasons", "embeddings", "blocks", "engine"]
 
 
 def imported_by(file):

@@ -2,6 +2,7 @@
 
 LEVELS = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9)
 QUANTILE_NAMES = tuple(f"q{round(100 * level)}" for level in LEVELS)
+OUTER_LEVELS = (0.01, 0.025, 0.05, 0.95, 0.975, 0.99)
 MEDIAN = LEVELS.index(0.5)
 
 # In tokens: the past, the future, a gap, and what follows a gap.
@@ -13,6 +14,11 @@ LATER_SEASONS = 14
 # In steps.
 MAX_HORIZON = 100_000
 MAX_SEASON = 100_000
+
+
+def context_seasons(dim: int) -> int:
+    """Return how many tokens of this dim the model reads."""
+    return min(max(1032 // dim, 22), 64)
 
 
 def trained_horizon(past: int, season: int) -> int:

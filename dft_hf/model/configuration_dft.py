@@ -32,7 +32,7 @@ _OWN_ENTRIES = {*_AUTO_MAP.values(), *(f"auto_classes.{name}" for name in MODEL_
 
 _CHOICES = {
     "attention_scale": ("nominal", "lcm", "mean"),
-    "width_policy": ("ladder", "native", "nominal"),
+    "width_policy": ("ladder", "native", "nominal", "semi_tensor"),
     "head_merge": ("concat", "sum", "weighted_sum"),
     "feed_forward": ("token_wise", "token_mixing"),
     "norm_position": ("before", "after"),
@@ -55,11 +55,22 @@ _COUNTS = {
     "num_filters": 0,
     "series_filters": 1,
     "ladder_width_per_value": 1,
+    "max_cells": 1,
     "max_position_embeddings": 1,
     "type_vocab_size": 0,
     "position_offset": 0,
     "nominal_token_count": 1,
     "num_labels": 1,
+}
+# Semi-tensor layers have no nominal width, which the other values of these settings need.
+_SEMI_TENSOR_NEEDS = {
+    "attention_scale": ("nominal", "mean"),
+    "head_merge": ("concat",),
+    "feed_forward": ("token_wise",),
+    "norm_scope": ("token",),
+    "resize_mode": ("projection",),
+    "layer_width_ratios": (None,),
+    "add_cross_attention": (False,),
 }
 _POSITIVE = ("layer_norm_eps", "initializer_range", "time_scale", "residual_multiplier")
 _PROBABILITIES = ("hidden_dropout_prob", "attention_probs_dropout_prob", "classifier_dropout", "feature_dropout")
@@ -75,7 +86,8 @@ class DFTConfig(CarriesCode, PreTrainedConfig):
         attention_scale: What multiplies the inner product of a query and a key: the root of the nominal head width
             ("nominal"), the root of the lcm of their widths ("lcm"), or 1 ("mean").
         width_policy: A signal token's hidden width: a rung of `ladder_widths` ("ladder"), its own dim ("native"),
-            or `hidden_size` ("nominal").
+            `hidden_size` ("nominal"), or `hidden_size` channels of one cell for each of its values ("semi_tensor").
+        max_cells: With "semi_tensor", a token of a larger dim is projected to this many cells.
         ladder_widths: The rungs. By default `hidden_size` and its half, quarter and eighth, down to 16.
         ladder_width_per_value: A token takes the narrowest rung of at least this many times its dim.
         layer_width_ratios: For each layer, its output width as a multiple of the token's first width.
@@ -95,7 +107,8 @@ class DFTConfig(CarriesCode, PreTrainedConfig):
         nominal_output_dim: How many values a head writes for a token, before they are projected to its output dim.
         quantiles: The levels that `DFTForPrediction` forecasts.
         season_tokens: Each token is one season, `time_scale` long, of a single series. `DFTForPrediction` then writes
-            any season or gap from the others, with curves of `nominal_input_dim` values.
+            any season or gap from the others. New models do so with `width_policy="semi_tensor"`.
+        outer_quantiles: More levels for such a model, which it gives as an output of their own.
         time_scale: The seconds that count as one step of position.
         embedding_norm: Normalise text embeddings, as BERT does.
         token_types_are_words: Look `token_type_ids` up among the words, as GPT-2 does.
@@ -123,7 +136,7 @@ class DFTConfig(CarriesCode, PreTrainedConfig):
     """
 
     model_type = "dft"
-    keys_to_ignore_at_inference = ["cache"]
+    keys_to_ignore_at_inference = ["cache", "outer_quantile_predictions"]
 
     hidden_size: int = 64
     num_hidden_layers: int = 2
@@ -142,6 +155,7 @@ class DFTConfig(CarriesCode, PreTrainedConfig):
     width_policy: str = "ladder"
     ladder_widths: list[int] | None = None
     ladder_width_per_value: int = 8
+    max_cells: int = 64
     layer_width_ratios: list[float] | None = None
     sliding_window: int | None = None
 
@@ -161,6 +175,7 @@ class DFTConfig(CarriesCode, PreTrainedConfig):
     stretch_context: int | None = None
     relative_stretches: bool = False
     season_tokens: bool = False
+    outer_quantiles: list[float] | None = None
 
     vocab_size: int | None = None
     max_position_embeddings: int = 512
@@ -221,10 +236,15 @@ class DFTConfig(CarriesCode, PreTrainedConfig):
         """How many window lengths have embedding weights of their own: 1 without `window_seconds`."""
         return 1 if self.window_seconds is None else len(self.window_seconds)
 
+    @property
+    def semi_tensor(self) -> bool:
+        return self.width_policy == "semi_tensor"
+
     def get_text_config(self, decoder: bool | None = None, encoder: bool | None = None) -> "DFTConfig":
         """Return this config or, when asked for an encoder-decoder's decoder, a new one that describes it.
 
-        That decoder does without the settings that would show it the future, and without `layer_width_ratios`.
+        That decoder does without the settings that would show it the future, without `layer_width_ratios`, and
+        without semi-tensor layers.
         """
         if not (self.is_encoder_decoder and decoder and not encoder):
             return self
@@ -235,7 +255,7 @@ class DFTConfig(CarriesCode, PreTrainedConfig):
         config.num_hidden_layers = self.decoder_layers or self.num_hidden_layers
         config.is_encoder_decoder, config.is_decoder, config.add_cross_attention = False, True, True
         config.feed_forward, config.norm_scope, config.layer_width_ratios = "token_wise", "token", None
-        config.type_vocab_size = 0
+        config.type_vocab_size, config.width_policy = 0, "nominal" if self.semi_tensor else self.width_policy
         return config
 
     def save_pretrained(self, save_directory: str | os.PathLike, push_to_hub: bool = False, **kwargs: Any) -> None:
@@ -293,6 +313,14 @@ class DFTConfig(CarriesCode, PreTrainedConfig):
             raise ValueError("series_dim is for an encoder of evenly sampled signals.")
         if self.add_cross_attention and not self.is_decoder:
             raise ValueError("add_cross_attention needs is_decoder=True.")
+        for name, allowed in _SEMI_TENSOR_NEEDS.items() if self.semi_tensor else ():
+            rule = f'{" or ".join(map(repr, allowed))} with width_policy="semi_tensor"'
+            self._require(name, getattr(self, name) in allowed, rule)
+        if self.outer_quantiles is not None:
+            if not (self.season_tokens and self.semi_tensor):
+                raise ValueError('outer_quantiles needs season_tokens=True and width_policy="semi_tensor".')
+            inside = [level for level in self.outer_quantiles if self.quantiles[0] <= level <= self.quantiles[-1]]
+            self._require("outer_quantiles", not inside, "below or above all the quantiles")
 
     def _check_fields(self) -> None:
         for name, choices in _CHOICES.items():
@@ -318,14 +346,16 @@ class DFTConfig(CarriesCode, PreTrainedConfig):
                 isinstance(lengths, list | tuple) and len(lengths) > 0 and all(map(_is_positive, lengths)),
                 "a list of positive numbers, or None",
             )
-        self._require(
-            "quantiles",
-            isinstance(self.quantiles, list | tuple)
-            and len(self.quantiles) > 0
-            and all(_is_positive(level) and level < 1 for level in self.quantiles)
-            and list(self.quantiles) == sorted(set(self.quantiles)),
-            "a rising list of levels above 0 and below 1",
-        )
+        for name in ("quantiles", *["outer_quantiles"] * (self.outer_quantiles is not None)):
+            levels = getattr(self, name)
+            self._require(
+                name,
+                isinstance(levels, list | tuple)
+                and len(levels) > 0
+                and all(_is_positive(level) and level < 1 for level in levels)
+                and list(levels) == sorted(set(levels)),
+                "a rising list of levels above 0 and below 1",
+            )
         if (rungs := self.ladder_widths) is not None:
             self._require(
                 "ladder_widths",

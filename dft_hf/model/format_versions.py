@@ -6,9 +6,9 @@ from typing import Any
 from transformers import PreTrainedConfig
 
 # The newest format that this release reads.
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
-# What format 1 knows. This never changes: any other field that is off its default, or any other choice, needs format 2.
+# What format 1 knows. This never changes: any other field that is off its default, or any other choice, is newer.
 _FORMAT_1_FIELDS = """
     hidden_size num_hidden_layers num_attention_heads intermediate_size hidden_act hidden_dropout_prob
     attention_probs_dropout_prob classifier_dropout layer_norm_eps initializer_range residual_multiplier pooling
@@ -18,6 +18,11 @@ _FORMAT_1_FIELDS = """
     bos_token_id eos_token_id tie_word_embeddings is_decoder add_cross_attention use_cache decoder_vocab_size
     decoder_layers decoder_start_token_id head_merge feed_forward nominal_token_count residual_relu norm_position
     norm_scope position_embedding_type resize_mode format_version carry_code
+"""
+# What format 2 added. This never changes either, and it added no choice.
+_FORMAT_2_FIELDS = """
+    sliding_window observation_features smooth_below series_dim series_filters series_seconds stretch_context
+    relative_stretches season_tokens
 """
 _FORMAT_1_CHOICES = {
     "attention_scale": ("nominal", "lcm", "mean"),
@@ -33,10 +38,13 @@ _FORMAT_1_CHOICES = {
 
 
 def needed_format(config: PreTrainedConfig, config_class: Any) -> int:
-    """Return 1, unless code that knows only format 1 would ignore or misread one of `config_class`'s settings."""
-    known = {*_FORMAT_1_FIELDS.split(), *(field.name for field in dataclasses.fields(PreTrainedConfig))}
+    """Return the oldest format whose code would neither ignore nor misread one of `config_class`'s settings."""
+    if any(getattr(config, name) not in choices for name, choices in _FORMAT_1_CHOICES.items()):
+        return 3
+    changed = set()
     for field in dataclasses.fields(config_class):
         default = field.default if field.default_factory is dataclasses.MISSING else field.default_factory()
-        if field.name not in known and getattr(config, field.name) != default:
-            return 2
-    return 1 if all(getattr(config, name) in choices for name, choices in _FORMAT_1_CHOICES.items()) else 2
+        if getattr(config, field.name) != default:
+            changed.add(field.name)
+    changed -= {*_FORMAT_1_FIELDS.split(), *(field.name for field in dataclasses.fields(PreTrainedConfig))}
+    return 3 if changed - set(_FORMAT_2_FIELDS.split()) else 2 if changed else 1

@@ -11,9 +11,10 @@ from transformers.utils.generic import can_return_tuple
 from .blocks.layer import DFTLayer
 from .blocks.norms import NORMS
 from .configuration_dft import DFTConfig
-from .embeddings.seasons.season_embedding import SeasonEmbedding
+from .embeddings.seasons.season_batch import SeasonBatch, SeasonCellEmbedding
 from .embeddings.signal_batch import SignalBatch
 from .embeddings.signal_embedding import SignalEmbedding
+from .embeddings.signal_tokens import SignalTokens
 from .embeddings.text_batch import TextBatch
 from .embeddings.text_embedding import TextEmbedding
 from .engine.batch_fields import BatchFields
@@ -32,6 +33,7 @@ from .engine.layout import Layout
 from .engine.pass_plan import Step
 from .engine.placement import Groups
 from .engine.widths import widths_after
+from .format_2_seasons.season_embedding import SeasonEmbedding
 from .heads.pooling import pool_first
 from .outputs import DFTModelOutput, is_replica, pad_shard
 from .pretrained_model import DFTPreTrainedModel
@@ -47,7 +49,8 @@ class DFTModel(DFTPreTrainedModel):
 
     def __init__(self, config: DFTConfig, add_pooling_layer: bool = True) -> None:
         super().__init__(config)
-        signals = SeasonEmbedding if config.season_tokens else SignalEmbedding
+        seasons = SeasonCellEmbedding if config.semi_tensor else SeasonEmbedding
+        signals = seasons if config.season_tokens else SignalEmbedding
         self.embeddings = signals(config) if config.vocab_size is None else TextEmbedding(config)
         self.layers = nn.ModuleList(DFTLayer(config, index) for index in range(config.num_hidden_layers))
         self.norm = NORMS[config.norm_scope](config) if config.norm_position == "before" else None
@@ -109,6 +112,7 @@ class DFTModel(DFTPreTrainedModel):
         output_hidden_states: bool | None = None,
         output_hidden_values: bool = True,
         value_times: Tensor | None = None,
+        _read: SeasonBatch | SignalTokens | None = None,
         **kwargs: Any,
     ) -> DFTModelOutput:
         """Run a batch from `DFTDataCollator` or a tokenizer. Per-token fields have the shape [batch, tokens].
@@ -131,6 +135,7 @@ class DFTModel(DFTPreTrainedModel):
             output_hidden_values: Also return the tokens at their own widths.
             value_times: [batch, values], each value's seconds after its token's start, or NaN in a token of evenly
                 spaced samples.
+            _read: For the heads alone, which pass on what they have read of the batch.
         """
         config, places = self.config, (token_channels, token_starts, token_durations)
         described = token_dims, *places, hidden_dims, attention_mask, token_type_ids, position_ids
@@ -138,7 +143,8 @@ class DFTModel(DFTPreTrainedModel):
         content = given.content(config)
         cache = self._open_cache(cache, use_cache)
         past = past_widths(config, cache, len(content))
-        batch = (SignalBatch if config.vocab_size is None else TextBatch)(config, self.embeddings, given, past)
+        reading = config, self.embeddings, given, past
+        batch = SignalBatch(*reading, _read) if config.vocab_size is None else TextBatch(*reading)
         documents = batch.documents if cache is None else None
         check_keywords(config, kwargs, len(content), documents is not None)
         encoder = encoder_hidden_states, encoder_hidden_dims, kwargs.get("encoder_attention_mask")
@@ -146,29 +152,37 @@ class DFTModel(DFTPreTrainedModel):
 
         record = bool(config.output_attentions if output_attentions is None else output_attentions)
         folds = self._fresh_folds()
+        device, order = content.device, None if batch.seasons is None else batch.seasons.order
         step = Step(
-            config, batch.widths, past, documents, memory_layout, cache, folds, record, self.training, content.device
+            config, batch.widths, past, documents, memory_layout, cache, folds, record, self.training, device, order
         )
 
-        groups = step.enter(batch.embed(step.layout))
+        groups = batch.enter(step)
 
         keep_states = config.output_hidden_states if output_hidden_states is None else output_hidden_states
         states = []
         for layer in self.layers:
             if keep_states:
-                states.append(step.layout.lift(groups, config.hidden_size, step.resizer))
+                states.append(step.layout.lift(step.as_tokens(groups), config.hidden_size, step.resizer))
             groups = layer(*groups, *memory, step=step)
         if self.norm is not None:
             groups = self.norm(groups, step)
         if cache is not None:
-            append_widths(config, cache, batch.widths, content.device)
+            append_widths(config, cache, batch.widths, device)
+        if batch.seasons is not None:
+            batch.seasons.keep_states(groups)
 
-        return self._output(groups, step, batch, cache, states if keep_states else None, output_hidden_values)
+        tokens = step.as_tokens(groups)
+        return self._output(tokens, step, batch, cache, states if keep_states else None, output_hidden_values)
 
     def _open_cache(self, cache: Cache | None, use_cache: bool | None) -> Cache | None:
         if not self.config.is_decoder:
             if cache is not None:
                 raise ValueError("Only a decoder can use a cache, and this config has is_decoder=False.")
+            return None
+        if self.config.semi_tensor:
+            if cache is not None or use_cache:
+                raise ValueError("A cache cannot hold the cells of semi-tensor layers. Pass use_cache=False.")
             return None
         if self.training and torch.is_grad_enabled() and self.is_activation_checkpointing:
             # The backward pass would run each layer, and so append to the cache, a second time.
@@ -221,7 +235,8 @@ class DFTModel(DFTPreTrainedModel):
         last_dims = torch.from_numpy(step.width_grid(groups)).to(last.device)
         values = step.end_to_end(groups) if with_values else None
         if values is not None and is_replica(self):
-            (widest,) = widths_after(self.config, [self.config.hidden_size], self.config.num_hidden_layers)
+            first = self.config.hidden_size * (self.config.max_cells if self.config.semi_tensor else 1)
+            (widest,) = widths_after(self.config, [first], self.config.num_hidden_layers)
             values = pad_shard(values, last.shape[1] * widest, "Pass output_hidden_values=False.")
         return DFTModelOutput(
             last_hidden_state=last,

@@ -13,6 +13,7 @@ from transformers import initialization as init
 
 from .blocks.feed_forward import TokenMixer
 from .blocks.head_merges import WeightedSumHeads
+from .blocks.semi_tensor import LagBias
 from .configuration_dft import DFTConfig
 from .embeddings.observation_features import ObservationFeatures
 from .embeddings.series.filter_bank import FilterBank
@@ -143,6 +144,8 @@ class DFTPreTrainedModel(PreTrainedModel):
             init.zeros_(module.bias)
         elif isinstance(module, WeightedSumHeads):
             init.zeros_(module.logits)
+        elif isinstance(module, LagBias):
+            init.zeros_(module.weight)
         elif isinstance(module, GroupedLinear):
             init.normal_(module.weight, std=self.config.initializer_range)
         elif isinstance(module, ObservationFeatures):

@@ -25,6 +25,7 @@ class DFTDataCollator:
     Its other numeric fields are batched too, and `label` becomes `labels`. Labels and ids are padded with -100, and
     all else with 0. An example with `label_values`, the targets of its output tokens, gets `labels` that mark the
     tokens with a target. Where some examples have `value_times`, the others get NaN, which means evenly spaced.
+    So it is with `guide_values`, where NaN means no guide.
 
     Args:
         tokenizer: Needed only for masking.
@@ -50,6 +51,8 @@ class DFTDataCollator:
         rows = [_read(example, f"sample {index}") for index, example in enumerate(examples)]
         if any("value_times" in row for row in rows):
             rows = [with_value_times(row) if "input_values" in row else row for row in rows]
+        if any("guide_values" in row for row in rows):
+            rows = [{"guide_values": np.full(_guide_dims(row).sum(), np.nan, np.float32)} | row for row in rows]
         for index, row in enumerate(rows):
             if different := row.keys() ^ rows[0].keys():
                 raise ValueError(f"Only one of sample 0 and sample {index} has {', '.join(sorted(different))}.")
@@ -83,6 +86,8 @@ def _read(example: Mapping[str, Any], sample: str) -> dict[str, np.ndarray]:
         if name in _INTEGER_FIELDS:
             row[name] = _integers(row[name], f"{name} of {sample}")
     _check_dims(row, sample)
+    if "guide_values" in row and row["guide_values"].shape != (size := _guide_dims(row).sum(),):
+        raise ValueError(f"guide_values of {sample} must hold {size} values, but has {row['guide_values'].size}.")
     if (mask := row.pop("attention_mask", None)) is not None and not mask.all():
         _drop_masked(row, mask != 0)
     dims = row.get("token_dims", np.ones(tokens))
@@ -144,6 +149,11 @@ def _check_dims(row: dict[str, np.ndarray], sample: str) -> None:
         raise ValueError(f"token_dims of {sample} add up to {total:.0f}, but its input_values holds {size} values.")
 
 
+def _guide_dims(row: dict[str, np.ndarray]) -> np.ndarray:
+    """A guide has a value for each input, and for each output of a slot that has no input."""
+    return np.where(row["token_dims"] > 0, row["token_dims"], row.get("output_dims", 0)).clip(min=0)
+
+
 def _mark_targets(row: dict[str, np.ndarray], dims: np.ndarray, sample: str) -> None:
     targets = row["label_values"] = row["label_values"].astype(np.float32, copy=False)
     if targets.shape != (dims.sum(),):
@@ -156,6 +166,8 @@ def _mark_targets(row: dict[str, np.ndarray], dims: np.ndarray, sample: str) -> 
 
 
 def _drop_masked(row: dict[str, np.ndarray], keep: np.ndarray) -> None:
+    if "guide_values" in row:
+        raise ValueError("An example with guide_values takes no attention_mask. Use NaN for what is missing.")
     if "input_values" in row:
         for name in row.keys() & {"input_values", "value_times"}:
             row[name] = row[name][np.repeat(keep, row["token_dims"])]

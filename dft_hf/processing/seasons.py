@@ -22,12 +22,15 @@ def take_or_nan(values: np.ndarray, first: int, end: int) -> np.ndarray:
     return taken
 
 
-def season_example(values: np.ndarray, dims: np.ndarray, output_dims: np.ndarray) -> Example:
+def season_example(
+    values: np.ndarray, dims: np.ndarray, output_dims: np.ndarray, guide: np.ndarray | None = None
+) -> Example:
     """Return an example with a token for each season that holds a value or is to be written. Gaps stay NaN.
 
     Args:
         values: The seasons end to end.
         dims, output_dims: For each season, how many values it has, and how many to write.
+        guide: Like `values`, a series that is known ahead too. It needs outputs at the seasons' own dims.
 
     >>> example = season_example(np.array([np.nan, 1, 2, 3, np.nan, np.nan]), np.array([2, 2, 2]), np.array([0, 0, 2]))
     >>> example["token_dims"].tolist(), example["token_starts"].tolist()
@@ -36,7 +39,8 @@ def season_example(values: np.ndarray, dims: np.ndarray, output_dims: np.ndarray
     asked = output_dims > 0
     held = np.logical_or.reduceat(~np.isnan(values), dims.cumsum() - dims)
     kept = held | asked
-    return {
+    guided = {} if guide is None else {"guide_values": guide[kept.repeat(dims)].astype(np.float32)}
+    return guided | {
         "input_values": values[held.repeat(dims)].astype(np.float32),
         "token_dims": (dims * held)[kept],
         "token_starts": (np.arange(len(dims), dtype=np.float32) - int(asked.argmax()))[kept],

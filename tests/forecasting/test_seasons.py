@@ -1,4 +1,4 @@
-"""Seasons from the values and from the calendar, and the made-up series that teach them."""
+"""Seasons from the values and from the calendar, and the synthetic series that teach them."""
 
 from collections import Counter
 
@@ -12,6 +12,7 @@ from dft_hf.forecasting.made_up.examples import MadeUpExamples
 from dft_hf.forecasting.questions import ask
 from dft_hf.forecasting.season_finding import find_seasons
 from dft_hf.forecasting.series import read_series
+from dft_hf.forecasting.synthetic.examples import SyntheticBatches
 from dft_hf.forecasting.views import View
 
 from .series import wave
@@ -67,11 +68,11 @@ def test_a_token_is_a_calendar_month():
     assert token_dims(pd.date_range("2023-12-20", "2024-03-10"), View(31, 31, months=True), 40) == [31, 31, 29, 31, 30]
 
 
-def test_made_up_examples_follow_from_their_seed_and_mix_every_kind():
-    examples = MadeUpExamples(400, seed=3)
-    np.testing.assert_equal(examples[7], MadeUpExamples(10, seed=3)[7])
-    assert not np.array_equal(examples[7]["input_values"], MadeUpExamples(10, seed=4)[7]["input_values"])
-    drawn = list(examples)
+def test_synthetic_examples_follow_from_their_seed_and_mix_every_kind():
+    batches = SyntheticBatches(1200, seed=3, values=300)
+    np.testing.assert_equal(batches[7], SyntheticBatches(10, seed=3, values=300)[7])
+    assert not np.array_equal(batches[7][0]["input_values"], SyntheticBatches(10, seed=4)[7][0]["input_values"])
+    drawn = [one for examples in batches for one in examples]
     assert len(DFTDataCollator()(drawn)["token_dims"].unique()) > 30
     kinds = Counter()
     for one in drawn:
@@ -79,9 +80,16 @@ def test_made_up_examples_follow_from_their_seed_and_mix_every_kind():
         assert np.isfinite(known).all()
         assert np.isfinite(one["label_values"]).any()
         traits = {
+            "guide": "guide_values" in one,
             "short": len(known) < 8,
             "gap": one["output_dims"][-1] == 0,
             "zeros": np.mean(known == known.min()) > 0.5,
         }
         kinds.update(name for name, holds in traits.items() if holds)
-    assert min(kinds[kind] for kind in ("short", "gap", "zeros")) >= 3
+    assert min(kinds[kind] for kind in ("guide", "short", "gap", "zeros")) >= 3
+
+
+def test_the_first_recipes_examples_come_one_at_a_time_and_without_guides():
+    batch = DFTDataCollator()(list(MadeUpExamples(30, patch=16)))
+    assert "guide_values" not in batch
+    assert batch["token_dims"].unique().tolist() == [0, 16]

@@ -27,12 +27,12 @@ def test_released_settings_and_a_users_own_are_format_1(config, tmp_path):
 
 
 @pytest.mark.parametrize(("name", "value"), [("new_size", 3), ("new_lengths", [2]), ("pooling", "newer")])
-def test_a_new_setting_makes_a_loaded_config_format_2_only_while_it_is_used(name, value, tmp_path, monkeypatch):
+def test_a_new_setting_makes_a_loaded_config_format_3_only_while_it_is_used(name, value, tmp_path, monkeypatch):
     monkeypatch.setattr(configuration_dft, "DFTConfig", Later)
     assert saved_version(Later(), tmp_path) == 1
     config = Later.from_pretrained(tmp_path)
     default = getattr(config, name)
     setattr(config, name, value)
-    assert saved_version(config, tmp_path) == 2
+    assert saved_version(config, tmp_path) == 3
     setattr(config, name, default)
     assert saved_version(config, tmp_path) == 1

@@ -16,6 +16,7 @@ SETTINGS = [
     {"ladder_widths": [6, 12, 24], "ladder_width_per_value": 2},
     {"width_policy": "native", "pooling": "mean_max"},
     {"width_policy": "nominal", "pooling": "last"},
+    {"width_policy": "semi_tensor", "max_cells": 12},
     {"width_policy": "native", "feed_forward": "token_mixing", "norm_scope": "sequence", "attention_scale": "lcm"},
 ]
 

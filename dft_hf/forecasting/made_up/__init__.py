@@ -1,1 +1,1 @@
-"""Made-up series, and the examples on which the packaged forecaster is trained. They need scipy."""
+"""The released name of `synthetic`, for copies of the first recipe."""

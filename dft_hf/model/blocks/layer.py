@@ -12,6 +12,7 @@ from ..engine.placement import Groups
 from .attention import DFTAttention
 from .feed_forward import FEED_FORWARDS
 from .norms import NORMS
+from .semi_tensor import SemiTensorAttention, SemiTensorFeedForward
 
 BlockFunction = Callable[[Groups, Step], Groups]
 
@@ -49,12 +50,14 @@ class DFTLayer(GradientCheckpointingLayer):
     def __init__(self, config: DFTConfig, index: int) -> None:
         super().__init__()
         residual = NormBefore if config.norm_position == "before" else NormAfter
-        self.attention = DFTAttention(config, index)
+        self.attention = (SemiTensorAttention if config.semi_tensor else DFTAttention)(config, index)
         self.attention_residual = residual(config)
         if config.add_cross_attention:
             self.cross_attention = DFTAttention(config, index)
             self.cross_attention_residual = residual(config)
-        self.feed_forward = FEED_FORWARDS[config.feed_forward](config)
+        self.feed_forward = (
+            SemiTensorFeedForward(config, index) if config.semi_tensor else FEED_FORWARDS[config.feed_forward](config)
+        )
         self.feed_forward_residual = residual(config)
 
     def forward(self, *tensors: Tensor, step: Step) -> tuple[Tensor, ...]:

@@ -5,6 +5,7 @@ import torch
 from torch import Tensor, nn
 
 from ..configuration_dft import DFTConfig
+from .cell_embedding import CellEmbedding
 from .observation_features import ObservationFeatures, with_uneven_cells
 from .positions import sinusoids
 from .series.series_features import SeriesFeatures
@@ -57,6 +58,8 @@ class SignalEmbedding(nn.Module):
             self.observations = ObservationFeatures(config)
         if config.series_dim:
             self.series = SeriesFeatures(config, config.series_dim, self.features.size if config.num_filters else 0)
+        if config.semi_tensor:
+            self.cells = CellEmbedding(config)
         self.dropout = nn.Dropout(config.hidden_dropout_prob)
 
     def forward(self, tokens: SignalTokens) -> Tensor:

@@ -1,12 +1,13 @@
 """A batch of text on its way to the layers: read and checked, then embedded."""
 
 import numpy as np
-from torch import Tensor, nn
+from torch import nn
 
 from ..configuration_dft import DFTConfig
 from ..engine.batch_fields import BatchFields
 from ..engine.inputs import MAX_WIDTH, NO_TOKEN, check_not_empty, check_range, check_slots, read_dims, read_integers
-from ..engine.layout import Layout
+from ..engine.pass_plan import Step
+from ..engine.placement import Groups
 
 
 class TextBatch:
@@ -17,7 +18,7 @@ class TextBatch:
         documents: [batch, slots], each token's document, if `position_ids` shows several in a row and no mask is given.
     """
 
-    series_features = None
+    series_features = seasons = None
 
     def __init__(self, config: DFTConfig, embeddings: nn.Module, given: BatchFields, past: np.ndarray) -> None:
         ids, table = given.input_ids, embeddings.get_buffer("token_widths")
@@ -50,10 +51,10 @@ class TextBatch:
             if fields.attention_mask is None:
                 self.documents = _find_documents(self._positions, present)
 
-    def embed(self, layout: Layout) -> Tensor:
-        """Return [tokens, hidden_size], group after group."""
-        fields = self._fields
-        return self._embeddings(layout, fields.input_ids, fields.inputs_embeds, fields.token_type_ids, self._positions)
+    def enter(self, step: Step) -> Groups:
+        """Return the groups that the first layer takes."""
+        given = self._fields.input_ids, self._fields.inputs_embeds, self._fields.token_type_ids
+        return step.enter(self._embeddings(step.layout, *given, self._positions))
 
 
 def _find_documents(positions: np.ndarray, present: np.ndarray) -> np.ndarray | None:

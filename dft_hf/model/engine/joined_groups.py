@@ -55,6 +55,7 @@ def can_join(config: DFTConfig, training: bool) -> bool:
     """Whether every step of this model treats a repeated token as it treats the token itself."""
     return (
         config.resize_mode == "projection"
+        and not config.semi_tensor
         and config.attention_scale != "lcm"
         and config.feed_forward == "token_wise"
         and config.layer_width_ratios is None

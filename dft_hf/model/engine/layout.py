@@ -13,6 +13,9 @@ from .resizing import Projection
 class Layout:
     """The groups of a batch, widest first. It is planned on the host once a forward pass; layers only read it.
 
+    Args:
+        ranks: [batch, slots], the order of the tokens within a group, if not that of the batch.
+
     Attributes:
         present: [batch, slots], whether a slot holds a token.
         lengths: [batch], each sample's number of tokens.
@@ -21,12 +24,13 @@ class Layout:
             sample come before it.
     """
 
-    def __init__(self, widths: np.ndarray, device: torch.device) -> None:
+    def __init__(self, widths: np.ndarray, device: torch.device, ranks: np.ndarray | None = None) -> None:
         self.shape, self.device = widths.shape, device
         self.present = widths > 0
         self.lengths = self.present.sum(1)
         flat = widths.ravel()
-        order = np.argsort(-flat, kind="stable")[: self.lengths.sum()]
+        order = np.argsort(-flat, kind="stable") if ranks is None else np.lexsort((ranks.ravel(), -flat))
+        order = order[: self.lengths.sum()]
         negated, counts = np.unique(-flat[order], return_counts=True)
         self.widths: tuple[int, ...] = tuple((-negated).tolist())
         self.counts: list[int] = counts.tolist()

@@ -27,6 +27,8 @@ def policy_widths(config: DFTConfig, dims: Tensor) -> Tensor:
     """Map each token's dim to its hidden width. Empty slots stay 0."""
     if config.width_policy == "native":
         return dims
+    if config.semi_tensor:
+        return config.hidden_size * dims.clamp(max=config.max_cells)
     rungs = torch.tensor(
         ladder(config) if config.width_policy == "ladder" else [config.hidden_size], device=dims.device
     )

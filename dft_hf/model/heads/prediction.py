@@ -1,6 +1,7 @@
 """Forecasts of the mean and of quantiles, at any output rate."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import torch
@@ -11,6 +12,7 @@ from transformers.utils.generic import can_return_tuple
 from ..configuration_dft import DFTConfig
 from ..engine.inputs import host_by_default
 from .signal_writing.query_model import DFTQueryModel
+from .signal_writing.season_writer import all_levels
 from .signal_writing.writing_request import read_writing_request
 
 # Past this many of a series' usual changes, the loss of a season grows only slowly.
@@ -26,9 +28,11 @@ class DFTPredictionOutput(ModelOutput):
             loss, integrated over the token in the same way. With `season_tokens` it is the pinball loss alone, in units
             of the series' own changes, and it weighs near seasons most.
         mean_predictions: [batch, values], each sample's output tokens end to end, then zeros. With `season_tokens`
-            it is the mean of the quantiles.
+            it is the integral of the quantiles over their levels.
         quantile_predictions: [batch, values, quantiles], for `config.quantiles`. They never cross.
         output_dims: [batch, tokens], each output token's dim; 0 where there is none.
+        outer_quantile_predictions: [batch, values, levels], for `config.outer_quantiles`.
+        full_predictions: [batch, horizon, 1 + quantiles], the mean and then the quantiles, for `past_values`.
     """
 
     loss: Tensor | None = None
@@ -37,6 +41,8 @@ class DFTPredictionOutput(ModelOutput):
     output_dims: Tensor | None = None
     hidden_states: tuple[Tensor, ...] | None = None
     attentions: tuple[Tensor, ...] | None = None
+    outer_quantile_predictions: Tensor | None = None
+    full_predictions: Tensor | None = None
 
 
 class DFTForPrediction(DFTQueryModel):
@@ -64,6 +70,7 @@ class DFTForPrediction(DFTQueryModel):
         label_values: Tensor | None = None,
         labels: Tensor | None = None,
         num_items_in_batch: Tensor | int | None = None,
+        guide_values: Tensor | None = None,
         **kwargs: Any,
     ) -> DFTPredictionOutput:
         """Take `DFTModel`'s arguments for signals. A window of the future is a slot with `token_dims` 0.
@@ -72,6 +79,8 @@ class DFTForPrediction(DFTQueryModel):
             output_dims: [batch, tokens], how many values to forecast for each slot; 0 for the past.
             label_values: [batch, values], a target for each of `mean_predictions`, or NaN.
             labels: [batch, tokens], -100 for a token that is not scored. The collator derives it from `label_values`.
+            guide_values: [batch, values], a series in the same unit that is known ahead too, such as earlier years.
+                For each slot it has a value for each input or, if there is none, for each output. NaN is missing.
         """
         if output_dims is None:
             raise ValueError(
@@ -79,13 +88,15 @@ class DFTForPrediction(DFTQueryModel):
                 "DFTFeatureExtractor.prepare_forecast, or call DFTFeatureExtractor.forecast."
             )
         places = (token_channels, token_starts, token_durations)
+        config, targets = self.config, (label_values, labels)
         request = read_writing_request(
-            self.config, input_values, token_dims, places, attention_mask, output_dims, (label_values, labels)
+            config, input_values, token_dims, places, attention_mask, output_dims, targets, guide_values
         )
-        outputs = request.outputs
+        outputs, levels = request.outputs, all_levels(config)
         if self.config.season_tokens:
             quantiles, scales, encoded = self._write_seasons(request, hidden_dims=hidden_dims, **kwargs)
-            values = torch.cat([quantiles.mean(1, keepdim=True), quantiles], dim=1)
+            mean = _integral(quantiles, levels) if config.semi_tensor else quantiles.mean(1, keepdim=True)
+            values = torch.cat([mean, quantiles], dim=1)
         else:
             curves, encoded = self._write_windows(request, hidden_dims=hidden_dims, **kwargs)
             # Projection averages, so quantiles that are in order here are in order at every rate.
@@ -97,16 +108,27 @@ class DFTForPrediction(DFTQueryModel):
             return errors[:, 0].square() + self._pinball(errors[:, 1:])
 
         padded = self._pad(request, values, input_values)
+        low = 1 + levels.index(config.quantiles[0])
+        high = low + len(config.quantiles)
+        outer = torch.cat([padded[..., 1:low], padded[..., high:]], dim=2) if config.outer_quantiles else None
         return DFTPredictionOutput(
             loss=outputs.loss(cost, values, request.label_values, request.labels, num_items_in_batch),
             mean_predictions=padded[..., 0],
-            quantile_predictions=padded[..., 1:],
+            quantile_predictions=padded[..., low:high],
+            outer_quantile_predictions=outer,
             output_dims=torch.from_numpy(outputs.dims).to(padded.device),
             hidden_states=encoded.hidden_states,
             attentions=encoded.attentions,
         )
 
     def _pinball(self, misses: Tensor) -> Tensor:
-        levels = misses.new_tensor(self.config.quantiles)
+        levels = misses.new_tensor(all_levels(self.config))
         # Doubled, the pinball loss of the median is the absolute error.
         return 2 * torch.maximum(levels * misses, (levels - 1) * misses).mean(1)
+
+
+def _integral(quantiles: Tensor, levels: list[float]) -> Tensor:
+    """[values, levels] to their [values, 1] mean, with each quantile standing for the levels nearest to its own."""
+    edges = quantiles.new_tensor([0, *((low + high) / 2 for low, high in pairwise(levels)), 1])
+    # Counting from one of them keeps a constant exact.
+    return quantiles[:, :1] + ((quantiles - quantiles[:, :1]) * edges.diff()).sum(1, keepdim=True)

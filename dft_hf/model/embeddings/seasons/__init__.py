@@ -1,1 +1,1 @@
-"""Tokens that are seasons: their first estimates, and their embedding."""
+"""Tokens that are the seasons of one series, for semi-tensor layers: their features and their embedding."""

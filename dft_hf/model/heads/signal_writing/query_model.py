@@ -11,16 +11,15 @@ from transformers import initialization as init
 from ....ops.projection import project_ragged
 from ...configuration_dft import DFTConfig
 from ...embeddings.positions import sinusoids
-from ...embeddings.seasons.season_embedding import TOLD_LAGS, describe_seasons
-from ...embeddings.seasons.season_grid import SeasonGrid
-from ...embeddings.seasons.variogram import describe_lags
+from ...embeddings.seasons.season_batch import SeasonBatch
 from ...embeddings.signal_tokens import SignalTokens
 from ...engine.widths import policy_widths
+from ...format_2_seasons.season_head import SeasonHead, write_format_2_seasons
 from ...modeling_dft import DFTModel
 from ...outputs import DFTModelOutput, is_replica, pad_shard
 from ...pretrained_model import DFTPreTrainedModel
 from .first_estimates import bridge, measure
-from .season_head import SeasonHead
+from .season_writer import SeasonWriter
 from .writing_request import WritingRequest
 
 
@@ -50,10 +49,17 @@ class DFTQueryModel(DFTPreTrainedModel):
     the channel in that unit too, about its level, and the head adds to that level. Otherwise the encoder sees what a
     classifier would, and the head adds to the known values, joined by straight lines.
 
-    A forecaster with `season_tokens` has a `SeasonHead` in place of that head.
+    A forecaster with `season_tokens` has a `SeasonWriter` in place of that head.
     """
 
-    _no_split_modules = [*DFTPreTrainedModel._no_split_modules, "QueryEmbedding", "SeasonEmbedding", "SeasonHead"]
+    _no_split_modules = [
+        *DFTPreTrainedModel._no_split_modules,
+        "QueryEmbedding",
+        "SeasonCellEmbedding",
+        "SeasonWriter",
+        "SeasonEmbedding",
+        "SeasonHead",
+    ]
 
     def __init__(self, config: DFTConfig, series: int, forecasts: bool) -> None:
         super().__init__(config)
@@ -62,7 +68,7 @@ class DFTQueryModel(DFTPreTrainedModel):
         self.dft = DFTModel(config)
         self.forecasts = forecasts
         if forecasts and config.season_tokens:
-            self.season_head = SeasonHead(config)
+            self.season_head = (SeasonWriter if config.semi_tensor else SeasonHead)(config)
         else:
             self.queries = QueryEmbedding(config, hints=config.nominal_output_dim * (1 if forecasts else 2))
             self.head = nn.Linear(config.hidden_size, series * config.nominal_output_dim)
@@ -71,6 +77,10 @@ class DFTQueryModel(DFTPreTrainedModel):
     @torch.no_grad()
     def _init_weights(self, module: nn.Module) -> None:
         super()._init_weights(module)
+        head = getattr(self, "season_head", None)
+        if isinstance(head, SeasonWriter) and module in (head.trust, head.series, head.output):
+            # An untrained model gives the plain copy.
+            init.zeros_(module.weight)
         if module is getattr(self, "head", None):
             # Curves start flat. Detail finer than the targets gets no gradient, and would otherwise stay random.
             dim = self.config.nominal_output_dim
@@ -95,8 +105,9 @@ class DFTQueryModel(DFTPreTrainedModel):
             line = bridge(to_cells(standardised * flags) / torch.where(known > 0, known, 1), known > 0, slots, groups)
             hints = torch.cat([missing, missing * line], dim=1)
 
-        embedded = self.dft.embeddings(replace(tokens, values=standardised) if self.forecasts else tokens)
-        encoded = self._encode(request, self.queries(slots, observed, embedded, hints), **options)
+        seen = replace(tokens, values=standardised) if self.forecasts else tokens
+        embedded = self.queries(slots, observed, self.dft.embeddings(seen), hints)
+        encoded = self._encode(request, embedded, _read=seen if config.semi_tensor else None, **options)
         states, wanted = encoded.last_hidden_state.flatten(0, 1), request.outputs.dims
         curves = self.head(states[torch.from_numpy(np.flatnonzero(wanted)).to(states.device)])
         curves, asked = curves.unflatten(1, (-1, size)).to(device), torch.from_numpy(np.flatnonzero(wanted[used]))
@@ -105,14 +116,13 @@ class DFTQueryModel(DFTPreTrainedModel):
         return curves * spread[group] + level[group], encoded
 
     def _write_seasons(self, request: WritingRequest, **options: Any) -> tuple[Tensor, Tensor, DFTModelOutput]:
-        """Return what `SeasonHead` does, and the encoder's output."""
-        used, wanted = request.slots.present, request.outputs.dims
-        with torch.autocast(request.tokens.values.device.type, enabled=False):
-            grid = SeasonGrid(self.config, request.tokens, request.starts, wanted > 0)
-            lags = describe_lags(grid, TOLD_LAGS + 1)
-            described = describe_seasons(grid, lags, used)
-        encoded = self._encode(request, self.dft.embeddings(None, described), **options)
-        return *self.season_head(encoded.last_hidden_state, grid, lags, used, wanted), encoded
+        """Return what `SeasonWriter` does, and the encoder's output."""
+        if not self.config.semi_tensor:
+            return write_format_2_seasons(self, request, **options)
+        batch = SeasonBatch(self.config, request.tokens, request.starts, request.outputs.dims, request.guide)
+        content = request.tokens.values.new_empty(len(request.dims), 0)
+        encoded = self.dft(input_values=content, _read=batch, **_options_given(options))
+        return *self.season_head(batch), encoded
 
     def _pad(self, request: WritingRequest, values: Tensor, input_values: Any) -> Tensor:
         """[values, series] to [batch, values, series]."""
@@ -129,10 +139,14 @@ class DFTQueryModel(DFTPreTrainedModel):
         grid = embedded.new_zeros(used.size, config.hidden_size)
         # A query's width does not follow its output dim, so that outputs at different rates agree.
         widths = policy_widths(config, torch.from_numpy(request.dims)).numpy()
-        # PEFT's wrappers pass text arguments, as None, to every model.
-        given = {name: value for name, value in options.items() if value is not None}
         return self.dft(
             inputs_embeds=grid.index_copy(0, rows, embedded).unflatten(0, used.shape),
             token_dims=torch.from_numpy(np.where(request.tokens.present, widths, config.hidden_size) * used),
-            **given | {"output_hidden_values": False, "return_dict": True},
+            **_options_given(options),
         )
+
+
+def _options_given(options: dict[str, Any]) -> dict[str, Any]:
+    # PEFT's wrappers pass text arguments, as None, to every model.
+    given = {name: value for name, value in options.items() if value is not None}
+    return given | {"output_hidden_values": False, "return_dict": True}

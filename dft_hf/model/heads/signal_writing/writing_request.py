@@ -7,8 +7,9 @@ import torch
 from torch import Tensor
 
 from ...configuration_dft import DFTConfig
+from ...embeddings.seasons.season_batch import Ragged
 from ...embeddings.signal_tokens import SignalTokens, read_signal_tokens
-from ...engine.inputs import MAX_VALUES, check_slots, read_dims, read_mask, to_host
+from ...engine.inputs import MAX_VALUES, check_slots, first_sample, read_dims, read_mask, to_host
 from .output_tokens import OutputTokens
 
 
@@ -21,6 +22,7 @@ class WritingRequest:
         slots: Those tokens and the ones to write, without values and on the host.
         dims, starts: [batch, slots], on the host: each input's dim, and each slot's start in seconds.
         label_values, labels: On the host.
+        guide: A second series in the same unit, which is known ahead too.
     """
 
     tokens: SignalTokens
@@ -30,6 +32,7 @@ class WritingRequest:
     starts: np.ndarray
     label_values: Tensor | None
     labels: Tensor | None
+    guide: Ragged | None
 
 
 def read_writing_request(
@@ -40,6 +43,7 @@ def read_writing_request(
     attention_mask: Tensor | None,
     output_dims: Tensor | None,
     targets: tuple[Tensor | None, Tensor | None],
+    guide_values: Tensor | None = None,
 ) -> WritingRequest:
     """Check a batch. Without `output_dims`, every token is to be written again.
 
@@ -68,6 +72,22 @@ def read_writing_request(
     tokens = read(input_values, dims, given)
     used = tokens.present | (wanted > 0)
     slots = read(torch.zeros(dims.shape, dtype=tokens.values.dtype, device="cpu"), used.astype(np.int64), used)
-    return WritingRequest(
-        tokens, slots, OutputTokens(wanted), dims, starts.detach().double().numpy(), label_values, labels
-    )
+    guide = None if guide_values is None else _read_guide(config, guide_values, np.where(dims > 0, dims, wanted))
+    seconds = starts.detach().double().numpy()
+    return WritingRequest(tokens, slots, OutputTokens(wanted), dims, seconds, label_values, labels, guide)
+
+
+def _read_guide(config: DFTConfig, guide_values: Tensor, dims: np.ndarray) -> Ragged:
+    if not (config.season_tokens and config.semi_tensor):
+        raise ValueError('guide_values needs a config with season_tokens=True and width_policy="semi_tensor".')
+    totals = dims.sum(1)
+    if guide_values.ndim != 2 or len(guide_values) != len(dims) or guide_values.shape[1] < totals.max():
+        raise ValueError(
+            f"guide_values must have the shape [{len(dims)}, {totals.max()}]: a value or NaN for each input value, and "
+            f"for each output value of a slot without inputs. It has {list(guide_values.shape)}."
+        )
+    used = torch.from_numpy(np.arange(guide_values.shape[1]) < totals[:, None]).to(guide_values.device)
+    if (sample := first_sample(to_host((guide_values.isinf() & used).any(1))[0].numpy())) is not None:
+        raise ValueError(f"guide_values of sample {sample} holds an infinite value. Use NaN for a missing one.")
+    values = torch.cat([row[:total] for row, total in zip(guide_values, totals.tolist(), strict=True)])
+    return Ragged(values.to(torch.promote_types(values.dtype, torch.float32)), dims)

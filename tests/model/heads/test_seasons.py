@@ -1,26 +1,33 @@
-"""The promises for tokens that are seasons, on random weights, and the head's fast paths against plain loops."""
+"""The promises for tokens that are seasons, on random weights."""
 
 import numpy as np
 import pytest
 import torch
 from torch.testing import assert_close
 
-from dft_hf import DFTConfig, DFTDataCollator, DFTFeatureExtractor, DFTForPrediction, DFTModel, ops
-from dft_hf.model.embeddings.seasons.season_grid import SeasonGrid
-from dft_hf.model.heads.signal_writing import season_head
-from dft_hf.model.heads.signal_writing.gap_edges import EDGE_SPANS, GapEdges
-from dft_hf.model.heads.signal_writing.writing_request import read_writing_request
+from dft_hf import DFTConfig, DFTDataCollator, DFTFeatureExtractor, DFTForPrediction, DFTModel
 from dft_hf.processing.seasons import season_example
 from tests.builders import TINY, tiny_model
 from tests.device_reads import count_reads
 from tests.heads import PLAIN_DESCENT, descend, new_trainer
 
-SETTINGS = TINY | {"season_tokens": True, "nominal_input_dim": 12, "width_policy": "nominal"}
+FORMAT_2 = TINY | {"season_tokens": True, "nominal_input_dim": 12, "width_policy": "nominal"}
+SEMI_TENSOR = TINY | {
+    "season_tokens": True,
+    "width_policy": "semi_tensor",
+    "max_cells": 16,
+    "outer_quantiles": [0.01, 0.99],
+}
+
+
+@pytest.fixture(scope="module", params=[SEMI_TENSOR, FORMAT_2], ids=["semi-tensor", "format 2"])
+def model(request):
+    return tiny_model(DFTForPrediction, DFTConfig(**request.param))
 
 
 @pytest.fixture(scope="module")
-def model():
-    return tiny_model(DFTForPrediction, DFTConfig(**SETTINGS))
+def guided():
+    return tiny_model(DFTForPrediction, DFTConfig(**SEMI_TENSOR))
 
 
 def example(dims, ahead=(5,), seed=0, missing=0.2):
@@ -95,53 +102,6 @@ def test_gaps_and_constants_reach_no_gradient_and_every_weight_gets_one(model):
     assert [name for name, weight in model.named_parameters() if not weight.grad.isfinite().all()] == []
 
 
-def test_zero_padding_that_cuts_off_every_known_value_stays_finite():
-    model = DFTForPrediction(DFTConfig(**SETTINGS, resize_mode="zero")).double()
-    values = np.r_[np.full(97, np.nan), 1, 3, 2, np.full(100, np.nan)]
-    assert quantiles(model, season_example(values, np.array([100, 100]), np.array([0, 100]))).isfinite().all()
-
-
-def grid_of(one):
-    config, batch = DFTConfig(**SETTINGS), batch_of(one)
-    places = None, batch["token_starts"], None
-    fields = batch["input_values"], batch["token_dims"], places, None, batch["output_dims"], (None, None)
-    request = read_writing_request(config, *fields)
-    grid = SeasonGrid(config, request.tokens, request.starts, request.outputs.dims > 0)
-    return grid, season_head.SeasonQueries(grid, request.outputs.dims)
-
-
-def test_the_copy_is_a_weighted_sum_of_seasons_projected_to_each_output_dim():
-    grid, queries = grid_of(example([4, 31, 28, 100], (30, 7), missing=0))
-    weights = torch.rand(2, 4, 6, dtype=torch.float64) * torch.tensor([1, 1, 1, 1, 0, 0])
-    weights = weights / weights.sum(2, keepdim=True)
-    seasons = [
-        values - level for values, level in zip(grid.values.split([4, 31, 28, 100]), grid.level[0], strict=False)
-    ]
-    expected = torch.cat(
-        [
-            own[:2, :4] @ torch.stack([ops.project(x, dim) for x in seasons])
-            for own, dim in zip(weights, (7, 30), strict=True)
-        ],
-        dim=1,
-    ).T
-    copied = season_head._copy_seasons(weights, grid, queries).values[:, :2]
-    assert_close(copied, expected, rtol=1e-5, atol=1e-5)
-
-
-def test_the_edges_of_a_gap_average_the_nearest_known_cells():
-    values = np.random.default_rng(0).normal(size=48)
-    values[20:31] = np.nan
-    grid, queries = grid_of(season_example(values, np.full(4, 12), np.array([0, 12, 0, 0])))
-    edges = GapEdges(grid, queries.samples, queries.columns)
-    residuals = edges.residuals(torch.zeros(1, 12).double(), torch.zeros(1, 1).double())[0, :, :, 10]
-    standard = ((values - grid.floor.item()) / grid.spread.item())[:36]
-    for index, share in enumerate(EDGE_SPANS):
-        span = max(round(12 * share), 1)
-        expected = [standard[20 - span : 20].mean(), standard[31 : 31 + span].mean()]
-        assert residuals[:, index].tolist() == pytest.approx(expected, abs=1e-6)
-    assert edges.pulls[0, :, 10].tolist() == pytest.approx([9 / 12, 3 / 12])
-
-
 def test_the_body_alone_embeds_seasons_with_gaps(model):
     batch = batch_of(example([4, 12, 12], (12,)))
     body = DFTModel(model.config).double().eval()
@@ -151,13 +111,13 @@ def test_the_body_alone_embeds_seasons_with_gaps(model):
     assert states[0].any(1).tolist() == [True, True, True, False]
 
 
-def test_a_pass_reads_from_the_device_at_most_six_times():
-    assert len(count_reads(DFTForPrediction(DFTConfig(**SETTINGS)).eval(), DFTDataCollator()(MIXED))) <= 6
+def test_a_pass_reads_from_the_device_at_most_six_times(model):
+    assert len(count_reads(DFTForPrediction(model.config).eval(), DFTDataCollator()(MIXED))) <= 6
 
 
-def test_accumulated_steps_of_trainer_equal_one_large_step(tmp_path):
+def test_accumulated_steps_of_trainer_equal_one_large_step(model, tmp_path):
     examples = [*MIXED, example([7, 7, 7], (7, 7), 5)]
-    first, second = (tiny_model(DFTForPrediction, DFTConfig(**SETTINGS)).float() for _ in range(2))
+    first, second = (tiny_model(DFTForPrediction, model.config).float() for _ in range(2))
     steps = {"per_device_train_batch_size": 2, "gradient_accumulation_steps": 2, "max_steps": 1}
     new_trainer(first, tmp_path, examples, **PLAIN_DESCENT, **steps).train()
     assert_close(first.state_dict(), descend(second, [examples]), rtol=1e-3, atol=1e-4)
@@ -184,3 +144,52 @@ def test_tokens_that_are_no_run_of_seasons_are_refused(model, starts, message):
 def test_season_tokens_need_an_encoder_of_one_signal(settings):
     with pytest.raises(ValueError, match="season_tokens needs"):
         DFTConfig(season_tokens=True, **settings)
+
+
+def with_guide(one, seed=0):
+    size = np.where(one["token_dims"] > 0, one["token_dims"], one["output_dims"]).sum()
+    return one | {
+        "guide_values": np.where(np.arange(size) % 9 == 2, np.nan, np.random.default_rng(seed).normal(size=size))
+    }
+
+
+def test_a_guide_counts_for_its_own_sample_alone_and_in_its_unit(guided):
+    plain, one = MIXED[0], with_guide(MIXED[2])
+    together = quantiles(guided, plain, one)
+    assert_close(together[0], quantiles(guided, plain)[0])
+    assert_close(together[1], quantiles(guided, one)[0])
+    assert not torch.allclose(together[1], quantiles(guided, MIXED[2])[0])
+    moved = one | {name: 4 * one[name] + 8 for name in ("input_values", "guide_values")}
+    assert_close((quantiles(guided, moved)[0] - 8) / 4, together[1], rtol=1e-4, atol=1e-4)
+
+
+def test_samples_of_different_dims_that_share_their_number_of_cells_stay_apart(guided):
+    examples = [example([20] * 4, (20,)), example([16] * 2, (16, 16), 1), example([30] * 3, (30,), 2)]
+    for row, one in zip(quantiles(guided, *examples), examples, strict=True):
+        alone = quantiles(guided, one)[0]
+        assert_close(row[: len(alone)], alone)
+
+
+def test_outer_quantiles_are_an_output_of_their_own_around_the_mean_and_the_others(guided):
+    output = guided(**batch_of(MIXED[0]))
+    low, high = output.outer_quantile_predictions.unbind(2)
+    assert output.quantile_predictions.shape == (1, 24, 3)
+    for values in (output.mean_predictions, *output.quantile_predictions.unbind(2)):
+        assert ((low <= values) & (values <= high)).all()
+
+
+def test_coarser_outputs_are_those_of_the_coarser_series(guided):
+    fine = example([12] * 4, (4,), missing=0)
+    coarse = fine | {"input_values": fine["input_values"].reshape(-1, 3).mean(1), "token_dims": fine["token_dims"] // 3}
+    assert_close(quantiles(guided, fine), quantiles(guided, coarse), rtol=1e-4, atol=1e-4)
+
+
+@pytest.mark.parametrize(("guide", "message"), [(np.zeros(5), "must hold 9 values"), (np.full(9, np.inf), "infinite")])
+def test_a_guide_that_does_not_fit_is_refused(guided, guide, message):
+    with pytest.raises(ValueError, match=message):
+        quantiles(guided, example([3, 3], (3,), missing=0) | {"guide_values": guide})
+
+
+def test_a_model_that_takes_no_guide_refuses_one():
+    with pytest.raises(ValueError, match="guide_values needs"):
+        quantiles(tiny_model(DFTForPrediction, DFTConfig(**FORMAT_2)), with_guide(MIXED[0]))

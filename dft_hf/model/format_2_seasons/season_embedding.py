@@ -4,11 +4,11 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from ...configuration_dft import DFTConfig
-from ..positions import sinusoids
-from ..signal_tokens import SignalTokens
+from ..configuration_dft import DFTConfig
+from ..embeddings.positions import sinusoids
+from ..embeddings.signal_tokens import SignalTokens
 from .season_grid import SeasonGrid, ratio_or_zero
-from .variogram import LAG_FEATURES, describe_lags
+from .variogram import VARIOGRAM_FEATURES, describe_lags
 
 # The lags, in seasons, on which every token is told.
 TOLD_LAGS = 14
@@ -27,7 +27,7 @@ class SeasonEmbedding(nn.Module):
         inner = 2 * config.hidden_size
         self.cells = nn.Linear(4 * config.nominal_input_dim, inner)
         self.scalars = nn.Linear(_SEASON_SCALARS + _TIME_SIZE, inner, bias=False)
-        self.series = nn.Linear(_SAMPLE_SCALARS + TOLD_LAGS * LAG_FEATURES, inner, bias=False)
+        self.series = nn.Linear(_SAMPLE_SCALARS + TOLD_LAGS * VARIOGRAM_FEATURES, inner, bias=False)
         self.output = nn.Linear(inner, config.hidden_size)
         self.dropout = nn.Dropout(config.hidden_dropout_prob)
 

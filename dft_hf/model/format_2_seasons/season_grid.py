@@ -4,13 +4,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ...configuration_dft import DFTConfig
-from ...engine.inputs import first_sample
-from ...engine.resizing import RESIZERS
-from ..signal_tokens import SignalTokens
-
-# Every season is compared with every other.
-MAX_SEASON_SPAN = 512
+from ..configuration_dft import DFTConfig
+from ..embeddings.seasons.season_batch import season_columns
+from ..embeddings.signal_tokens import SignalTokens
+from ..engine.resizing import RESIZERS
 
 
 def ratio_or_zero(above: Tensor, below: Tensor) -> Tensor:
@@ -41,7 +38,8 @@ class SeasonGrid:
 
     def __init__(self, config: DFTConfig, tokens: SignalTokens, starts: np.ndarray, asked: np.ndarray) -> None:
         self.resizer, self.device = RESIZERS[config.resize_mode], tokens.values.device
-        self._place(tokens, np.rint(starts / config.time_scale), asked)
+        self.columns = season_columns(config, starts, tokens.present | asked)
+        self._place(tokens, asked)
         self.observed = torch.ones_like(tokens.values) if tokens.known is None else tokens.known.to(tokens.values)
         self._standardise(tokens.values)
 
@@ -91,23 +89,9 @@ class SeasonGrid:
             resized[self.on_device(rows)] = self.resizer.resize(seasons, dim)
         return resized.unflatten(0, (len(samples), -1))
 
-    def _place(self, tokens: SignalTokens, steps: np.ndarray, asked: np.ndarray) -> None:
-        used = tokens.present | asked
-        self.columns = np.where(used, steps - np.where(used, steps, np.inf).min(1, keepdims=True), 0)
-        if (sample := first_sample(self.columns >= MAX_SEASON_SPAN)) is not None:
-            raise ValueError(
-                f"Sample {sample} spans {self.columns[sample].max() + 1:,.0f} seasons of time_scale seconds, "
-                f"and the limit is {MAX_SEASON_SPAN}. Keep the latest ones."
-            )
-        self.columns = self.columns.astype(np.int64)
-        batch, span = len(used), int(self.columns.max()) + 1
+    def _place(self, tokens: SignalTokens, asked: np.ndarray) -> None:
+        batch, span = len(asked), int(self.columns.max()) + 1
         places = np.arange(batch)[:, None] * span + self.columns
-        taken = np.bincount(places[used], minlength=batch * span).reshape(batch, span)
-        if (sample := first_sample(taken > 1)) is not None:
-            raise ValueError(
-                f"Two tokens of sample {sample} start in one season. With season_tokens, a sample has one channel, "
-                "and its tokens start time_scale seconds apart."
-            )
         dims, held = tokens.dims.numpy(), places[tokens.present]
         self.dims, self._firsts = np.zeros((2, batch, span), dtype=np.int64)
         self.dims.flat[held], self._firsts.flat[held] = dims, dims.cumsum() - dims

@@ -1,20 +1,32 @@
 """Writes a season as a weighted sum of known seasons at their own dims, the paper's ⋄, plus a learned correction."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
-from ...configuration_dft import DFTConfig
-from ...embeddings.seasons.season_grid import SeasonGrid
-from ...embeddings.seasons.variogram import LAG_FEATURES
+from ..configuration_dft import DFTConfig
 from .gap_edges import EDGE_SPANS, GapEdges
+from .season_embedding import TOLD_LAGS, describe_seasons
+from .season_grid import SeasonGrid
+from .variogram import VARIOGRAM_FEATURES, describe_lags
 
 # Four attentions choose among the known seasons: two for the shape, one for the level and one for the drift.
 # Untrained, each weighs a season by this power of its distance.
 _RECENCY = (-0.7, -2.0, -3.0, -0.5)
-_KEY_SIZE, _PAIR_FEATURES, _SMOOTHERS = 16, LAG_FEATURES + 4, 3
+_KEY_SIZE, _PAIR_FEATURES, _SMOOTHERS = 16, VARIOGRAM_FEATURES + 4, 3
+
+
+def write_format_2_seasons(model: Any, request: Any, **options: Any) -> tuple[Tensor, Tensor, Any]:
+    """Run a `DFTForPrediction` on a `WritingRequest`. Return what `SeasonHead` does, and the encoder's output."""
+    used, wanted = request.slots.present, request.outputs.dims
+    with torch.autocast(request.tokens.values.device.type, enabled=False):
+        grid = SeasonGrid(model.config, request.tokens, request.starts, wanted > 0)
+        lags = describe_lags(grid, TOLD_LAGS + 1)
+        described = describe_seasons(grid, lags, used)
+    encoded = model._encode(request, model.dft.embeddings(None, described), **options)
+    return *model.season_head(encoded.last_hidden_state, grid, lags, used, wanted), encoded
 
 
 class Copies(NamedTuple):

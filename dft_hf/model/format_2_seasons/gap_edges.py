@@ -4,7 +4,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from ...embeddings.seasons.season_grid import SeasonGrid, ratio_or_zero
+from .season_grid import SeasonGrid, ratio_or_zero
 
 # Residuals are averaged over these shares of a season.
 EDGE_SPANS = (1 / 48, 1 / 12, 1 / 4, 1 / 2, 1)

@@ -5,11 +5,11 @@ from torch import Tensor, nn
 
 from .season_grid import SeasonGrid, ratio_or_zero
 
-LAG_FEATURES = 5
+VARIOGRAM_FEATURES = 5
 
 
 def describe_lags(grid: SeasonGrid, least: int) -> Tensor:
-    """Return [batch, lags, LAG_FEATURES], for at least `least` lags from 0. All is 0 for a lag that no pair has.
+    """Return [batch, lags, VARIOGRAM_FEATURES], for at least `least` lags from 0. All is 0 for a lag that no pair has.
 
     The features: how far apart shapes are, against other lags; how far apart levels are; how far the lag dips below
     its neighbours; that dip times the evidence; and the evidence, which grows with the number of pairs.

@@ -1,4 +1,4 @@
-"""The random parts from which series are made up. Each has a size of about 1."""
+"""The random parts from which series are drawn. Each has a size of about 1."""
 
 import math
 from collections.abc import Mapping
@@ -10,7 +10,17 @@ from scipy.signal import lfilter
 Option = TypeVar("Option")
 
 
-class Dice:
+def standard(series: np.ndarray) -> np.ndarray:
+    return (series - series.mean()) / (series.std() + 1e-9)
+
+
+def fading(series: np.ndarray, memory: float) -> np.ndarray:
+    """The mean of the past, which forgets in `memory` steps."""
+    kept = math.exp(-1 / memory)
+    return lfilter([1 - kept], [1, -kept], series, zi=kept * series[:1])[0]
+
+
+class Sampler:
     """Draws numbers, and series of `length` steps."""
 
     def __init__(self, rng: np.random.Generator, length: int = 0) -> None:
@@ -52,9 +62,20 @@ class Dice:
 
     def smooth(self, memory: float) -> np.ndarray:
         """Noise with a continuous slope."""
-        kept = math.exp(-1 / memory)
-        rough = self.wander(memory)
-        return lfilter([1 - kept], [1, -kept], rough, zi=kept * rough[:1])[0] * 1.3
+        return 1.3 * fading(self.wander(memory), memory)
+
+    def loudness(self, memory: float) -> np.ndarray:
+        """A factor for noise that has calm and wild times."""
+        return np.exp(self.wander(memory) * self.rng.uniform(0, 0.55))
+
+    def bursts(self, count: float, memory: float) -> np.ndarray:
+        """About `count` rises of very different sizes, which die away in `memory` steps."""
+        events = self.events(count)
+        return lfilter([1], [1, -math.exp(-1 / memory)], np.where(events != 0, np.exp(0.8 * events), 0))
+
+    def counted(self, rate: np.ndarray, low: float, high: float) -> np.ndarray:
+        """Counts that follow a rate, with a mean between `low` and `high`."""
+        return self.rng.poisson(rate / (rate.mean() + 1e-12) * self.between(low, high)).astype(np.float64)
 
     def events(self, count: float) -> np.ndarray:
         """Zeros, and about `count` random values."""

@@ -1,0 +1,1 @@
+"""From a series to its distribution: seasons, guides, passes of the model, and their blend."""

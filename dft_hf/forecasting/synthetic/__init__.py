@@ -1,0 +1,1 @@
+"""Synthetic series, and the examples on which the packaged forecaster is trained. They need scipy."""
