@@ -39,6 +39,12 @@ def test_the_signal_examples_learn_to_tell_tones_apart_at_other_rates(tmp_path, 
     assert run_page("signals.md")["guesses"] == ["fast", "slow"]
 
 
+def test_the_planning_examples_total_a_lead_time():
+    names = run_page("planning.md")
+    assert names["demand"]["forecast"].between(12, 30).tolist() == [True, True]
+    assert len(names["paths"]) == 2 * 500 * 28
+
+
 def test_the_text_examples_generate_and_continue():
     names = run_page("text.md")
     assert names["written"].shape == (2, 7)

@@ -39,7 +39,7 @@ UNITS = _table(
 )
 PARTS = _table(
     {
-        "year": "year yr yyyy jahr année an año anno ano jaar år rok год 年",
+        "year": "year yr yyyy fy jahr année an año anno ano jaar år rok год 年",
         "quarter": "quarter qtr quartal trimestre kwartaal",
         "month": "month mon mo mm mnth monat mois mes mese maand месяц 月",
         "week": "week wk woche kw semaine semana settimana",
@@ -60,6 +60,7 @@ TIME = _set(
     "tiempo tempo tijd время 时间 時間 時刻"
 )
 _STEPS = _set("ds step steps timestep period cycle")
+_CALENDARS = _set("iso fiscal financial calendar")
 _QUALIFIERS = _set("unix epoch stamp utc in rel relative sample sensor device system")
 _UNIT_ALONE = _set("ms millis milliseconds micros sec secs seconds")
 _CLOCK = _set("clock epoch unix utc offset stamp since ticks")
@@ -137,7 +138,7 @@ def counts_steps(name: str) -> bool:
 
 def part_of_date(name: str) -> str | None:
     """Which part of a date a name stands for, such as "year"."""
-    return PARTS.get("".join(word for word in words(name) if word not in _NUMBER and word != "iso"))
+    return PARTS.get("".join(word for word in words(name) if word not in _NUMBER | _CALENDARS))
 
 
 def is_id(name: str) -> bool:

@@ -18,7 +18,8 @@ MISSING = frozenset({"", *"na n/a #n/a <na> nan -nan null none ? - -- – — . 
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _NUMBER = {
     decimal: re.compile(
-        rf"[-+]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{group}' ]\d{{3}})+)(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][-+]?\d+)?"
+        rf"[-+]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{group}]\d\d)*(?:[{group}' ]\d{{3}})+)"
+        rf"(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][-+]?\d+)?"
     )
     for decimal, group in (".,", ",.")
 }
@@ -27,14 +28,16 @@ _SIGNED = re.compile(rf"(\()?([-+]?) ?({_SIGN})? ?(\()?([-+]?[\d.,' ]*\d|-) ?({_
 
 
 def unsigned(cell: str) -> tuple[str, str]:
-    """A tidy cell without its currency or percent sign, and that sign. Accounts put a negative in brackets.
+    """A tidy cell without its currency or percent sign, and that sign. Accounts have (3) for -3, and $ - for 0.
 
     >>> unsigned("-$1,450.90"), unsigned("19,5 %"), unsigned("(€3)")
     (('-1,450.90', '$'), ('19,5', '%'), ('-3', '€'))
     """
     if not (match := _SIGNED.fullmatch(cell)):
         return cell, ""
-    return "-" * bool(match[1] or match[4]) + match[2] + match[5], match[3] or match[6] or ""
+    return "-" * bool(match[1] or match[4]) + match[2] + match[5].replace(
+        "-", "0" if match[5] == "-" and match[3] else "-"
+    ), match[3] or match[6] or ""
 
 
 def tidy(cell: str) -> str:
@@ -45,15 +48,12 @@ def tidy(cell: str) -> str:
 
 
 def tidy_all(cells: Sequence[str] | pa.Array, are_names: bool = False) -> pa.Array:
-    """`tidy` for many cells. Names keep their signs, such as µ and ℃, and get one spelling for each accent."""
+    """`tidy` for many cells. Names keep their signs, such as µ and ℃, and get one spelling of an accent or a space."""
     cells = cells.combine_chunks() if isinstance(cells, pa.ChunkedArray) else cells
     cells = cells if isinstance(cells, pa.Array) else pa.array(cells, pa.string())
     if not pc.all(pc.string_is_ascii(cells), min_count=0).as_py():
-        each = (
-            unicodedata.normalize("NFC", cell).strip().strip("'") if are_names else tidy(cell)
-            for cell in cells.to_pylist()
-        )
-        return pa.array(each, cells.type)
+        each = (unicodedata.normalize("NFC", cell) if are_names else tidy(cell) for cell in cells.to_pylist())
+        cells = pc.replace_substring_regex(pa.array(each, cells.type), r"\p{Z}", " ")
     return pc.ascii_trim(pc.ascii_trim_whitespace(cells), "'")
 
 
@@ -69,7 +69,7 @@ def readings(cell: str) -> list[float]:
 
 def is_number(cell: str) -> bool:
     """Whether a cell is a number under either decimal mark."""
-    return bool(readings(cell))
+    return cell.replace(".", "", 1).isdecimal() or bool(readings(cell))
 
 
 def _to_float(cell: str, decimal: str) -> float:
@@ -132,7 +132,7 @@ class NumberParser:
                 return "."
             else:
                 marked[*column,] = cell[-4]
-                unsettled = unsettled or (cell[-4] != usual and (line, cell)) or None
+                unsettled = unsettled or ((cell[-4] != usual or sign not in "%") and (line, cell)) or None
         # Beside 918, 950 and 987, a column's 1,028 is no fraction.
         if marks := [mark for column, mark in marked.items() if len(hundreds[column]) >= 3]:
             return "." if marks[0] == "," else ","

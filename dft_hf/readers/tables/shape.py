@@ -22,8 +22,14 @@ def reshape(sheet: Sheet, options: ReadOptions) -> Sheet:
     """Drop what stands below the rows, repeat keys that are written once, and melt periods that run across."""
     sheet = _without_footer(sheet)
     periods = {column: period_of(column.title) for column in sheet.columns if column.position is not None}
+    if [column.title for column in sheet.columns[-12:]] == [*map(str, range(1, 13))] and _part_down(
+        sheet.columns[0]
+    ) == "year":
+        periods |= {column: ("month", f"M{column.title}") for column in sheet.columns[-12:]}
     across = {column: period for column, period in periods.items() if period and column.kind not in STAMPS}
-    is_wide = len(across) >= 3 and not (options.time_column or options.rate or sheet.rate)
+    # Channels may be numbered too, but then their rows have no names.
+    is_wide = len(across) >= 3 and (sheet.columns[0].kind == "text" or next(iter(across.values()))[0] != "step")
+    is_wide = is_wide and not (options.time_column or options.rate or sheet.rate)
     for column in sheet.columns:
         is_key = names.is_key(column.name) or column.name in options.id_column or (is_wide and column.kind == "text")
         if column not in across and (is_key or column is sheet.columns[0]):
@@ -90,7 +96,10 @@ def _melt(sheet: Sheet, across: dict[Column, tuple[str, str]], options: ReadOpti
     kind = max(dict.fromkeys(kinds), key=kinds.count)
     titles = {column: text for column, (own, text) in across.items() if own == kind}
     rest = [column for column in sheet.columns if column not in titles and column.kind != "empty"]
-    spelled, holds = pa.chunked_array([list(titles.values())]), {"date": "date", "year": "number"}.get(kind, "text")
+    spelled, holds = (
+        pa.chunked_array([list(titles.values())]),
+        {"date": "date", "year": "number", "step": "number"}.get(kind, "text"),
+    )
     clock = Column(kind, kind, "", holds, 0, np.arange(len(titles)), spelled)
     wanted = {None: (), "year": ("month", "quarter", "week")}.get(part_name(clock), ("year",))
     down = [replace(column, name=part) for column in rest if (part := _part_down(column)) in wanted][:1]

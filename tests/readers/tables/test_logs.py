@@ -118,10 +118,19 @@ HALF_HOURS = open_dates("30min", range(6), (9, 18))
         open_dates("D", [1, 3, 5]),
         open_dates("D", [6, 0, 1, 2, 3]),
         open_dates("h", range(5)),
+        HALF_HOURS[HALF_HOURS.strftime("%H%M").isin(["0900", "1230", "1700"])],
         open_dates("15min", range(5), (8, 12), "Europe/Berlin"),
         HALF_HOURS[(HALF_HOURS.hour != 13) & ((HALF_HOURS.day_of_week < 5) | (HALF_HOURS.hour < 12))],
     ],
-    ids=["no Sunday", "three days", "Sunday to Thursday", "no weekend", "mornings", "lunch and short Saturdays"],
+    ids=[
+        "no Sunday",
+        "three days",
+        "Sunday to Thursday",
+        "no weekend",
+        "three a day",
+        "mornings",
+        "lunch and short Saturdays",
+    ],
 )
 def test_times_that_never_have_a_row_are_stepped_over_and_a_holiday_is_a_gap(write, dates):
     count = len(dates) // 2

@@ -9,6 +9,7 @@ import xlsxwriter
 from numpy.testing import assert_allclose, assert_array_equal
 
 from dft_hf.readers import ReadError, read, read_all
+from dft_hf.readers.tables.placed import read_placed
 
 from .made_up import CASES, table, wave
 
@@ -43,7 +44,7 @@ def test_months_as_columns_give_a_series_for_each_row():
 
 
 @pytest.mark.parametrize("form", ["frame", "text", "reversed"])
-@pytest.mark.parametrize("spelling", [None, "%b-%y", "%d.%m.%Y", "%YM%m", "%B %Y"])
+@pytest.mark.parametrize("spelling", [None, "%b-%y", "%d.%m.%Y", "%YM%m", "%B %Y", "%b %y", "%Y%m"])
 def test_dates_across_in_any_spelling_and_beside_a_total(write, form, spelling):
     wide = WIDE.set_axis(MONTHS.strftime(spelling), axis=1) if spelling else WIDE
     wide = (wide.iloc[:, ::-1] if form == "reversed" else wide).assign(Total=WIDE.sum(axis=1))
@@ -95,6 +96,33 @@ def test_years_by_their_parts_either_way_round_end_at_the_last_value(write, turn
     frame = pd.DataFrame(values.reshape(3, -1), years, parts)
     (found,) = series_of(write((frame.T if turned else frame).to_csv())).values()
     assert_series(found, values[:-2], pd.date_range(first, periods=len(values) - 2, freq=step))
+
+
+def test_numbered_months_and_steps_run_across_too(write):
+    (found,) = series_of(
+        write(pd.DataFrame(wave(36).reshape(3, 12), [2021, 2022, 2023], range(1, 13)).to_csv())
+    ).values()
+    assert_series(found, wave(36), MONTHS)
+    for spelling in ("d_{}", "Week {}"):
+        recordings = read_placed(write(WIDE.set_axis(map(spelling.format, range(1, 37)), axis=1).to_csv())).recordings
+        assert_array_equal(recordings[1].channels["value"], wave(36, 1))
+    assert read(write("2001,2002,2003,2004,2005\n5,6,7,8,9\n")).channels["value"].tolist() == [5, 6, 7, 8, 9]
+
+
+def test_a_table_without_any_time_is_said_to_be_read_from_the_top(write):
+    assert "from the top" in read_placed(write("Product,2022,2023\nA,1,2\nB,3,4\n")).recordings[0].notes[-1]
+
+
+def test_a_key_is_one_whatever_space_it_is_typed_with(write):
+    assert list(series_of(write(table("shop,month,y", ["a\xa0b", "a b", "a b"], MONTHS[:3].date, wave(3))))) == ["a b"]
+
+
+def test_amounts_as_accounts_write_them(write):
+    assert read(write(table("month;y", MONTHS[:3].date, ["$1,250", "$ -", "$1,23,456"], delimiter=";"))).channels[
+        "y"
+    ].tolist() == [1250, 0, 123456]
+    with pytest.raises(ReadError, match="--decimal"):
+        read(write(table("month,y", MONTHS[:2].date, ["9.740 €", "9.130 €"])))
 
 
 def test_months_across_without_a_year_are_refused(write):
@@ -188,6 +216,11 @@ def test_years_and_weeks_newest_first_run_forwards():
         ("when", "QS", lambda day: f"Q{day.quarter} FY{day:%y}"),
         ("quarter", "QS", lambda day: f"{day.year}-{day.quarter}"),
         ("when", "MS", lambda day: f"{day:%y-%b}"),
+        ("when", "MS", lambda day: f"{day:%m.%Y}"),
+        ("Year,Period", "MS", lambda day: f"{day.year},{day.month}"),
+        ("Fiscal year,Month", "MS", lambda day: f"{day:%Y,%b}"),
+        ("KW", "W-MON", lambda day: f"{day:%V/%G}"),
+        ("week", "W-MON", lambda day: f"{day:%G.%V}"),
         ("year,period", "MS", lambda day: f"{day:%Y,M%m}"),
         ("week", "W-MON", lambda day: f"{day:%G-%V}"),
         ("when", "W-MON", lambda day: f"{day:%Y-%m-%d} - {day + pd.Timedelta(days=6):%Y-%m-%d}"),
@@ -196,9 +229,9 @@ def test_years_and_weeks_newest_first_run_forwards():
     ],
 )
 def test_periods_in_other_words_run_forwards_too(write, name, step, spell):
-    dates = pd.date_range("2007-01-01", periods=11, freq=step)
+    dates = pd.date_range("2007-01-01", periods=14, freq=step)
     assert_series(
-        series_of(write(table(f"{name},y", [*map(spell, dates[::-1])], wave(11)[::-1])))["y"], wave(11), dates
+        series_of(write(table(f"{name},y", [*map(spell, dates[::-1])], wave(14)[::-1])))["y"], wave(14), dates
     )
 
 

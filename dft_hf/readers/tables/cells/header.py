@@ -113,10 +113,11 @@ def find_header(table: Table, options: ReadOptions) -> Header:
 def _row_of_periods(rows: list[Row], grid: list[list[str]]) -> int | None:
     """The row along which the dates run, or years that would pass for data. Months take the year above them."""
     for row, (_, cells) in enumerate(rows[:-1][:_PREAMBLE_ROWS]):
-        found = {at: period[1] for at, cell in enumerate(cells) if (period := period_of(cell))}
+        found = {at: period[1] for at, cell in enumerate(cells) if (period := period_of(cell)) and period[0] != "step"}
         below = [grid[row + 1][at] for at in found if at < len(grid[row + 1])]
+        is_led = grid[row][0] in ("text", "empty") or len(found) == len(cells) > 4
         years = [int(text) for text in found.values() if text.isdigit()]
-        steady = not years or (grid[row][0] in ("text", "empty") and 0 < max(np.abs(np.diff(years)), default=0) <= 10)
+        steady = not years or (is_led and 0 < max(np.abs(np.diff(years)), default=0) <= 10)
         if len(found) >= 3 and steady and not {"text", *STAMPS} & set(below) and len(grid[row + 1]) > min(found):
             for at, year in enumerate(spread(rows[row - 1][1] if row else [])):
                 if at in found and not cells[at].isdigit() and period_of(f"{cells[at]} {year}"):
@@ -178,7 +179,8 @@ def _first_data_row(rows: list[Row], grid: list[list[str]]) -> int:
     # pandas numbers the columns of a frame that has no names.
     if start < len(rows) and (cells := [cell.strip() for cell in rows[start][1]]):
         numbered = cells[1:] if cells[0] == "" else cells
-        if (len(numbered) > 2 or cells[0] == "") and numbered == list(map(str, range(len(numbered)))) and start == 0:
+        is_counted = numbered == list(map(str, range(len(numbered)))) and (len(numbered) > 2 or cells[0] == "")
+        if start == 0 and (is_counted or cells == ["", *map(str, range(1, 13))]):
             return 1
     return start
 

@@ -112,7 +112,9 @@ def _candidates(sheet: Sheet, free: list[Column], options: ReadOptions) -> list[
     named = [
         column for column in numbers if names.is_date(column.name) or (not column.title and column.position is None)
     ]
-    named += [column for column in numbers[:1] if column not in named and sheet.numbers(column, slice(1))[0] > 1e7]
+    named += [
+        column for column in numbers[:1] if column not in named and _may_be_date(sheet.numbers(column, slice(1))[0])
+    ]
     spelled = [[column] for column in named if numbered_dates(sheet.numbers(column), column.name or "year")]
     if dates := _read(sheet, _parts(free), options) or _read(sheet, spelled, options):
         return dates
@@ -127,6 +129,10 @@ def _candidates(sheet: Sheet, free: list[Column], options: ReadOptions) -> list[
         clock.times.guessed = True
     known = [clock for clock in clocks if not clock.error]
     return known or (clocks if not options.rate and not sheet.rate else []) or _unreadable(sheet, free, options)
+
+
+def _may_be_date(number: float) -> bool:
+    return number > 1e7 or (1 < number < 13 and 0.19 < number % 1 < 0.21)
 
 
 def _keeps_stated_time(sheet: Sheet, column: Column) -> bool:

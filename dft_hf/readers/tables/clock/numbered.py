@@ -1,4 +1,4 @@
-"""Dates written as numbers: 2020, 202001, 20200131, 2020.25, Excel's serial days, or a column for each part."""
+"""Dates written as numbers: 2020, 202001, 01.2020, 20200131, 2020.25, Excel's days, or a column for each part."""
 
 from collections.abc import Mapping
 
@@ -26,7 +26,16 @@ def numbered_dates(values: np.ndarray, name: str) -> Times | None:
     digits = len(f"{low:.0f}")
     times = None
     if (_YEARS if part != "year" else (500, 3000))[0] <= low and high < (_YEARS[1] if part != "year" else 3000):
-        times = _from_years(values[known]) if names.is_date(name) or np.ptp(values[known]) <= known.sum() else None
+        times = (
+            _from_years(values[known], part) if names.is_date(name) or np.ptp(values[known]) <= known.sum() else None
+        )
+    elif (
+        low > 1
+        and high < 13
+        and np.ptp(years := (values[known] % 1 * 1e4).round(4)) < known.sum() / 3
+        and 1900 < years.min() < 2100
+    ):
+        times = from_parts({"year": years, "month": values[known] // 1}) if np.ptp(values[known]) > 2 else None
     elif 5 <= digits <= 14 and _YEARS[0] <= low // 10 ** (digits - 4) <= high // 10 ** (digits - 4) < _YEARS[1]:
         times = _from_digits(values[known], digits, name)
     if times is None and _EXCEL_DAYS[0] < low and high < _EXCEL_DAYS[1]:
@@ -61,13 +70,13 @@ def from_parts(parts: Mapping[str, np.ndarray]) -> Times | None:
     return Times(np.asarray(seconds, float), dated=True, step=step and to_offset(step), guessed=True)
 
 
-def _from_years(values: np.ndarray) -> Times | None:
+def _from_years(values: np.ndarray, part: str | None) -> Times | None:
     year, rest = np.divmod(values, 1)
     if not rest.any():
         return from_parts({"year": year})
     hundredths = np.rint(100 * rest)
-    if np.allclose(100 * rest, hundredths) and hundredths.max() <= 12:
-        return from_parts({"year": year, "month": hundredths})
+    if np.allclose(100 * rest, hundredths) and (hundredths.max() <= 12 or part == "week"):
+        return from_parts({"year": year, "week" if part == "week" else "month": hundredths})
     # A fraction of a year marks the start of a month, or its middle.
     for middle in (0, 0.5):
         if np.abs((months := 12 * values - middle) - np.rint(months)).max() < 0.13:

@@ -45,7 +45,7 @@ _SPELLINGS = [
         (rf"{_YEAR}(?:[-/_年]|[- ]?M)(?P<m>\d\d?)月?", "MS"),
         (rf"(?P<m>\d\d?)[-/]{_YEAR}", "MS"),
         (rf"{_NAME}[-/, ]*{_YEAR}", "MS"),
-        (rf"{_NAME}(?:-| ?')(?P<y>\d\d)", "MS"),
+        (rf"{_NAME}(?:[- ]| ?')(?P<y>\d\d)", "MS"),
         (rf"{_YEAR}[-/ ]?{_NAME}", "MS"),
         (rf"(?P<y>\d\d)-{_NAME}", "MS"),
         (rf"{_YEAR}[-/:_ ]?[QTK](?P<q>[1-4])", "QS"),
@@ -57,6 +57,7 @@ _SPELLINGS = [
         (rf"(?:Q(?P<q>[1-4])[- ]?)?{_FISCAL}", "fiscal"),
         (rf"{_FISCAL}[- ]?Q(?P<q>[1-4])", "fiscal"),
         (rf"{_YEAR}[-/_](?P<w>[0-5]\d)", "7D"),
+        (rf"(?P<w>[1-5]\d)[-/]{_YEAR}", "7D"),
     )
 ]
 _EPOCH = datetime.date(1970, 1, 1)
@@ -93,10 +94,13 @@ def part_of_year(text: str) -> tuple[str, int] | None:
 
 
 def period_of(title: str) -> tuple[str, str] | None:
-    """Whether a title is a "year", a "quarter", a "month" or a whole "date", and its text as such."""
+    """Whether a title is a "year", a "quarter", a "month", a whole "date" or a "step", and its text as such."""
     title = title.strip().removesuffix(" 00:00:00")
     if match := re.fullmatch(r"(?:X|YR?)?((?:18|19|20|21)\d\d)(?: ?\[\w+\]|\.0|[*AEFe])?", title):
         return "year", match[1]
+    if match := re.fullmatch(r"(?i)(?:d|day|week|wk|month|period)[_ ]?(\d{1,4})", title):
+        return "step", match[1]
+    title = re.sub(rf"^{_YEAR}(0[1-9]|1[012])$", r"\1-\2", title)
     if (part := part_of_year(title)) and (title[0] in "Qq" or month_number(title)):
         return part[0], title
     return ("date", title) if any(map(str.isdigit, title)) and read_date(title.partition(" 00:00")[0])[1] else None
@@ -104,6 +108,7 @@ def period_of(title: str) -> tuple[str, str] | None:
 
 def respelled(texts: list[str], name: str) -> list[str]:
     """Say what 2011-12 is, which only its column shows: a month, a week, a quarter or a split year."""
+    texts = [re.sub(rf"^(\d\d?)[-/]{_YEAR}$", r"\2-\1", text) for text in texts]
     pairs = [(int(match[1]), int(match[2])) for text in texts if (match := PAIR.fullmatch(text))]
     said = {PARTS.get(word, word.removeprefix("year")) for word in words(name)}
     if len(pairs) > 1 and all((year + 1) % 100 == number for year, number in pairs):

@@ -36,7 +36,7 @@ _RESPELLINGS = (
     (r"^(\d{4}-\d\d-\d\d[T ]\d\d)$", r"\1:00"),
     (r"^(\w{3} \w{3}) +(\d\d?) (\d\d:.*) (\d{4})$", r"\1 \2 \4 \3"),
 )
-_NAME_AND_NUMBER = re.compile(r"([^\W\d_]+)-\d\d|\d\d-([^\W\d_]+)")
+_NAME_AND_NUMBER = re.compile(r"([^\W\d_]+)[- ]\d\d|\d\d-([^\W\d_]+)")
 _SPAN_DAYS = re.compile(r"(-?\d+) days?")
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d[\d:.]*(?P<zone>Z|[-+]\d\d:\d\d)?")
 _PLAIN = re.compile(r"(?P<date>[\d./-]+ )?\d\d:\d\d:\d\d(?:[.,]\d+)?")

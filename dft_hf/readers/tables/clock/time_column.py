@@ -106,6 +106,8 @@ def part_name(column: Column) -> str | None:
     named, period = names.part_of_date(column.name), period_of(column.cell(0)) if column.words is not None else None
     if period and period[0] == "date":
         return "year" if all(read_date(cell)[1] == "fiscal" and "Q" not in cell for cell in _cells(column)) else None
+    if column.kind == "number" and column.words is None and names.words(column.name) in (("period",), ("periode",)):
+        return {4: "quarter", 12: "month", 52: "week", 53: "week"}.get(np.fmax.reduce(column.values))
     part = part_of_year(column.cell(0)) if column.kind == "text" and (period or names.is_date(column.name)) else None
     return part[0] if part and not names.is_key(column.name) else named if column.kind not in STAMPS else None
 

@@ -42,7 +42,8 @@ def fit_calendar(times: Times) -> Calendar | None:
         return None
     local = np.rint(times.local() * 1000).astype(np.int64)
     if times.step and stated and (calendar := _by_offset(local, times.step)):
-        return calendar
+        closed = times.step == offsets.Day() and open_times(local // 1000, DAY)
+        return Calendar(*closed) if closed else calendar
     if times.seconds[0] == times.seconds[-1] or (local % 1000).any():
         return None
     days, of_day = np.divmod(local // 1000, DAY)
@@ -51,7 +52,7 @@ def fit_calendar(times: Times) -> Calendar | None:
         return _by_months(days) or _by_days(days)
     size, slots = whole_steps(np.rint(times.seconds).astype(np.int64))
     local_size, local_slots = whole_steps(local // 1000)
-    if 60 <= local_size < DAY and is_dense(local_slots) and (found := open_times(local // 1000, local_size)):
+    if 60 <= local_size < DAY and (found := open_times(local // 1000, local_size)):
         return Calendar(*found)
     if local_size > size:
         return Calendar(pd.DateOffset(seconds=local_size), local_slots)

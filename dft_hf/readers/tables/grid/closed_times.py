@@ -23,7 +23,9 @@ class OpeningHours:
 
     def __str__(self) -> str:
         days, of_day = np.divmod(self.seconds, DAY)
-        first, last = (f"{each // 3600:02}:{each // 60 % 60:02}" for each in (of_day.min(), of_day.max()))
+        times = np.unique(of_day)
+        opens = np.diff(times, prepend=times[-1] - DAY).argmax()
+        first, last = (f"{each // 3600:02}:{each // 60 % 60:02}" for each in times[[opens, opens - 1]])
         return f"{len(days)} times a week from {first} to {last} on {' '.join(_WEEKDAYS[np.unique(days)])}"
 
     def slots(self, local: np.ndarray | int) -> np.ndarray:
@@ -42,23 +44,25 @@ def open_times(local: np.ndarray, size: int) -> tuple[pd.DateOffset | OpeningHou
         return None
     weeks, within = np.divmod((distinct := np.unique(local)) - _MONDAY, WEEK)
     # One weekend is enough to show a working week.
-    weekdays = 5 if within.max() < 5 * DAY and weeks[-1] > weeks[0] and len(distinct) > 2 else 7
-    daily = (DAY * np.arange(weekdays)[:, None] + np.unique(within % DAY)).ravel()
+    usual = np.arange(5 if within.max() < 5 * DAY and weeks[-1] > weeks[0] and len(distinct) > 2 else 7)
+    times, days = np.unique(within % DAY), np.unique(within // DAY)
     steps = int(distinct[-1] - distinct[0]) // size + 1
     best, fewest = None, _log_choices(steps, len(distinct)) - _EVIDENCE
-    for cycle, seconds in ((DAY, daily), (WEEK, np.unique(within))):
-        slots = (hours := OpeningHours(tuple(seconds.tolist()))).slots(distinct)
+    for cycle, seconds in ((DAY, DAY * usual[:, None] + times), (WEEK, DAY * days[:, None] + times), (WEEK, within)):
+        slots = (hours := OpeningHours(tuple(np.unique(seconds).tolist()))).slots(distinct)
         # Closed times must be a shorter account of the rows than chance: which times are open, and which have a row.
         count = int(slots[-1] - slots[0]) + 1
-        nats = _log_choices(cycle // size, len(np.unique(seconds % cycle))) + _log_choices(count, len(slots))
+        nats = _log_choices(DAY // size, len(times)) + _log_choices(count, len(slots))
+        if cycle == WEEK:
+            nats += _log_choices(7, len(days)) + _log_choices(len(times) * len(days), len(hours.seconds))
         shown = size * steps > 2 * cycle and len(slots) > (0.4 if size == DAY else 0.75) * count and nats < fewest
-        if len(seconds) < WEEK // size and (np.mean(np.diff(slots) == 1) >= 0.75 if cycle == size else shown):
+        if len(hours.seconds) < WEEK // size and (np.mean(np.diff(slots) == 1) >= 0.75 if cycle == size else shown):
             best, fewest = hours, nats
     if best is None:
         return None
     mask = " ".join(_WEEKDAYS[np.unique(np.floor_divide(best.seconds, DAY))])
-    days = pd.offsets.BusinessDay() if mask == "Mon Tue Wed Thu Fri" else pd.offsets.CustomBusinessDay(weekmask=mask)
-    return days if size == DAY else best, best.slots(local) - best.slots(local[0])
+    step = pd.offsets.BusinessDay() if mask == "Mon Tue Wed Thu Fri" else pd.offsets.CustomBusinessDay(weekmask=mask)
+    return step if size == DAY else best, best.slots(local) - best.slots(local[0])
 
 
 def _log_choices(total: int, chosen: int) -> float:

@@ -93,12 +93,18 @@ class Timeline:
         if self.model is None or self.model[1].notes:
             return None
         seconds, model = self.model[0].seconds, self.model[1]
-        if not np.array_equal(seconds[seconds.searchsorted(times.seconds[0]) :][: len(times.seconds)], times.seconds):
+        own = seconds[seconds.searchsorted(times.seconds[0]) :][: len(times.seconds)]
+        if (
+            len(own) < len(times.seconds)
+            or len(seconds) != max(map(len, model.channels.values()))
+            or (own != times.seconds).any()
+        ):
             return None
-        if len(seconds) != max(map(len, model.channels.values())):
-            return None
-        recording.step = model.step
-        return self._fill(group, recording, Grid.without_gaps(max(model.rates.values()), len(times.seconds)))
+        recording.step, rate = model.step, max(model.rates.values())
+        if not self.one_grid and any(np.isnan(values.min()) for values in group.columns.values()):
+            return self._fill(group, recording, Grid.without_gaps(rate, len(own)))
+        recording.channels, recording.rates = group.columns, dict.fromkeys(group.columns, rate)
+        return lambda: np.arange(len(own)) / rate
 
     def _on_calendar(self, group: Group, times: Times, recording: Recording) -> Locate | None:
         calendar = self._calendar(times)
@@ -231,10 +237,13 @@ class Timeline:
         if first < 0 and not dated:
             group.notes.append(f"The times start at {first:g} s, which became second 0.")
         seconds = times.seconds - (0.0 if 0 <= first <= self.longest and not dated else first)
+        # A long table has many short channels, which are quicker to check together.
+        complete = group.only and not np.isnan(np.concatenate([*group.columns.values()])).any()
         for name, values in group.columns.items():
-            present = ~np.isnan(values)
-            recording.channels[name] = values[present]
-            recording.times[name] = seconds[group.only.get(name, slice(None))][present]
+            own, present = seconds[group.only[name]] if group.only else seconds, complete or ~np.isnan(values)
+            recording.channels[name], recording.times[name] = (
+                (values, own) if complete else (values[present], own[present])
+            )
         return lambda: seconds
 
 
@@ -257,8 +266,9 @@ def _as_log(calendar: Calendar | None) -> str:
 
 
 def _describe(grid: Grid, subject: str) -> list[str]:
-    lost = grid.length - grid.rows
-    notes = [f"{subject} have {len(grid.run_rows) - 1:,} gap(s), filled with {lost:,} missing sample(s)."] * (lost > 0)
+    notes = []
+    if gaps := len(grid.run_rows) - 1:
+        notes.append(f"{subject} have {gaps:,} gap(s), filled with {grid.length - grid.rows:,} missing sample(s).")
     if grid.in_bursts:
         notes.append(f"{subject} are stamped in bursts, and were spaced evenly at {grid.rate:.6g} Hz.")
     elif grid.jitter * grid.rate > 0.25:

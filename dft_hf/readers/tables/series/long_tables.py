@@ -51,14 +51,15 @@ def by_variable(group: Group, codes: np.ndarray, sources: Sources, irregular: bo
     """Give each variable of a sorted group a channel. Unless they are irregular, the values of one time share a row."""
     assert group.times is not None
     moved_to = np.arange(len(codes)) if group.moved_to is None else group.moved_to
-    order = moved_to[np.lexsort((moved_to, codes))]
-    edges = np.searchsorted(np.sort(codes), np.arange(max(number for _, number in sources.values()) + 2)).tolist()
+    codes = codes[np.argsort(moved_to)]
+    order = np.argsort(codes, kind="stable")
+    edges = np.searchsorted(codes[order], np.arange(max(number for _, number in sources.values()) + 2)).tolist()
     only = {name: order[edges[at] : edges[at + 1]] for name, (_, at) in sources.items() if edges[at] < edges[at + 1]}
     group.columns = {name: group.columns[sources[name][0].name][own] for name, own in only.items()}
     if irregular:
         group.only = only
         return
-    cells = pd.DataFrame({"time": group.times.seconds, "variable": codes[np.argsort(moved_to)]})
+    cells = pd.DataFrame({"time": group.times.seconds, "variable": codes})
     cells["copy"] = cells.groupby(["time", "variable"]).cumcount()
     wide_rows = cells.groupby(["time", "copy"]).ngroup().to_numpy()
     firsts = np.unique(wide_rows, return_index=True)[1]

@@ -148,6 +148,8 @@ def _without_clock(sheet: Sheet, signals: dict[Column, np.ndarray], options: Rea
         [f"The rate of {sheet.rate:g} Hz is the one that the file states."] if sheet.rate and not options.rate else []
     )
     notes += ["Skipped blank rows. If they stand for missing samples, use --keep-blank-rows."] * sheet.skipped_blanks
+    if not (options.rate or sheet.rate or options.time_column) and (sheet.text or len(sheet.columns) > len(signals)):
+        notes.append("No time column was found, so the rows were taken as steps from the top. See --time-column.")
     column, first = next(iter(signals.items()))
     if (
         len(signals) > 1
