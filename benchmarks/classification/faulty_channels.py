@@ -96,8 +96,8 @@ def stuck(seeds, steps):
     task, scores = load_task("smartwatch"), {}
     (split,) = [test for test in task.tests if test.rate == task.train.rate]
     test, names = split.recordings(), task.train.channels
-    cases = {"none": test}
-    for lost in [*sensors(names), *([name] for name in names)]:
+    cases = {f"none, at {one.rate} Hz": one.recordings() for one in task.tests}
+    for lost in sensors(names):
         cases[f"{', '.join(lost)} stuck"] = [changed(one, lost, FAULTS["stuck"]) for one in test]
         cases[f"{', '.join(lost)} left out"] = [rename(one, {}, set(names) - set(lost)) for one in test]
     warnings.simplefilter("ignore", ChannelWarning)

@@ -115,7 +115,7 @@ def train_classifier(
     recordings = recordings if extractor else unify_names(recordings)
     _check(recordings, extractor)
     extractor = (extractor or pick_extractor(recordings, window_seconds)).with_profiles(recordings)
-    recordings = screen(extractor, recordings, warn=False)
+    recordings = screen(extractor, recordings, warn=False) if extractor.own_baselines else recordings
     examples, held_out = Examples(extractor, recordings, ids), None
     if has_observations(recordings):
         examples = CachedExamples(extractor, recordings, ids)

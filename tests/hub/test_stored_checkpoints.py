@@ -1,6 +1,7 @@
 """Checkpoints of every format so far still give the outputs that were recorded with them."""
 
 import json
+from contextlib import nullcontext
 from pathlib import Path
 
 import pytest
@@ -29,9 +30,10 @@ def test_a_stored_checkpoint_gives_its_recorded_outputs(folder):
         return
     if "recordings" in expected:
         extractor = transformers.AutoFeatureExtractor.from_pretrained(folder)
-        batch = extractor(
-            expected["recordings"], expected["rates"], return_tensors="pt", boundaries=expected.get("boundaries")
-        )
+        with pytest.warns(UserWarning, match=expected["warning"]) if "warning" in expected else nullcontext():
+            batch = extractor(
+                expected["recordings"], expected["rates"], return_tensors="pt", boundaries=expected.get("boundaries")
+            )
     elif "observations" in expected:
         recordings = [Recording.from_observations(**given) for given in expected["observations"]]
         batch = transformers.AutoFeatureExtractor.from_pretrained(folder)(recordings, return_tensors="pt")

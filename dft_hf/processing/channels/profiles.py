@@ -108,6 +108,7 @@ def describe_scale(profile: ChannelProfile, values: np.ndarray, rate: float | No
         spread = _spread(_block_spreads(values, profile.block_seconds * rate))
         # A short recording may be calm throughout, and a lower rate leaves out the fast part of a signal.
         least = least if len(values) / rate >= profile.seconds / 2 else quietest
+        least /= _SPREAD_MARGIN if profile.block_seconds * rate < _BLOCK_SAMPLES / 2 else 1
         if spread > _SPREAD_MARGIN * most or 0 < spread < least / _SPREAD_MARGIN:
             return (
                 f"varies {spread / typical:.2g} times as much as in training (a standard deviation of {spread:.3g} "

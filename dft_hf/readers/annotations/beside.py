@@ -57,13 +57,14 @@ def attach_annotations(recording: Recording, path: Path, options: ReadOptions) -
     """
     path = path.absolute()
     stem = path.name if path.is_dir() else path.stem
-    beside = [file for file in _starting_with(path.parent, stem) if file != path and file.is_file()]
+    beside = [file for file in _starting_with(path.parent, stem) if file != path and file.name.startswith(stem)]
+    beside = [file for file in beside if file.is_file()]
     annotators = _annotators(path, beside)
     files, used = _label_files(path, stem, beside), {file for file in annotators if file.suffix == ".atr"}
     for file in files + ([] if used else _chosen_annotator(annotators, recording)):
         try:
             options.check_size(file.stat().st_size, file.name)
-            if file.name == f"{stem}.txt" and not _holds_labels(file, path):
+            if file.name[len(stem) :].lower() == ".txt" and not _holds_labels(file, path):
                 continue
             known, found = set(recording.annotations), read_annotations(file, recording, path, options.label_column)
             recording.annotations += [one for one in found if one not in known]

@@ -12,7 +12,7 @@ from defusedxml import DefusedXmlException, ElementTree
 
 from ..recording import Annotation, ReadError
 from ..text import TextFile
-from .stages import stage_ranks
+from .stages import stage_ranks, unscored_labels
 
 _EPOCH = 30
 _OTHER_EPOCHS = (20, 60, 10, 15, 5, 4, 2, 1)
@@ -45,8 +45,18 @@ def stage_lines(path: Path) -> list[str] | None:
         blank = 0
     if len(stages) > 2 and not any(stages[1::2]):
         stages = stages[::2]
+    if len(stages) > 2 and _is_heading(stages[0], set(stages[1:])):
+        stages = stages[1:]
     repeats = sum(first == second for first, second in pairwise(stages))
     return [stage or "?" for stage in stages] if stage_ranks(seen) or repeats >= max(len(stages) / 4, 2) else None
+
+
+def _is_heading(first: str, others: set[str]) -> bool:
+    """Whether a first line names the column: it is a word that occurs only there, above codes or known stages."""
+    every = others | {first}
+    if first in others or first in stage_ranks(every) or first in unscored_labels(every) or not first[0].isalpha():
+        return False
+    return bool(stage_ranks(others)) or not any(other[:1].isalpha() for other in others)
 
 
 def as_epochs(stages: Sequence[str], duration: float | None) -> list[Annotation]:

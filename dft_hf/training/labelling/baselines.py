@@ -14,8 +14,10 @@ from ..augmentation import sensors
 from .targets import Targets
 
 _FEWEST_SUBJECTS, _FOLDS = 4, 10
-# At most this many stretches of a recording are described, each also by its means with this many neighbours a side.
-_MOST_STRETCHES, _NEIGHBOURS = 1500, (2, 8)
+# More sensors than this are judged all together.
+_MOST_SENSORS = 8
+# At most about this many epochs are described, each also by its means with this many neighbours on either side.
+_MOST_EPOCHS, _NEIGHBOURS = 30_000, (2, 8)
 _PENALTY, _FARTHEST = 0.1, 3.0
 # Own baselines tie a label to the rest of its recording, so they must explain this many times as much to be chosen.
 _WORTH_IT = 1.1
@@ -28,7 +30,7 @@ def pick_own_baselines(targets: Sequence[Targets], channels: Sequence[str], subj
     if len(order) < _FEWEST_SUBJECTS:
         return []
     picks = [np.flatnonzero(one.ids >= 0) for one, _ in used]
-    picks = [rows[:: len(rows) // _MOST_STRETCHES + 1] for rows in picks]
+    picks = [rows[:: len(rows) * len(picks) // _MOST_EPOCHS + 1] for rows in picks]
     labels = np.concatenate([one.ids[rows] for (one, _), rows in zip(used, picks, strict=True)])
     folds = np.repeat([order.index(subject) % _FOLDS for _, subject in used], list(map(len, picks)))
     features = {}
@@ -41,14 +43,15 @@ def pick_own_baselines(targets: Sequence[Targets], channels: Sequence[str], subj
 
     chosen: set[str] = set()
     best = plain = explained(chosen)
-    for sensor in sensors(channels):
+    groups = sensors(channels)
+    for sensor in groups if len(groups) <= _MOST_SENSORS else [list(channels)]:
         if (share := explained(chosen.union(sensor))) > best + 0.01 * abs(best):
             chosen, best = chosen.union(sensor), share
     return [name for name in channels if name in chosen] if best > _WORTH_IT * max(plain, 0) else []
 
 
 def _describe(targets: Targets, name: str, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return each stretch's level, spread and roughness: as they are, and on the recording's own baseline."""
+    """Return each epoch's level, spread and roughness: as they are, and on the recording's own baseline."""
     figures, middle, deviation = np.full((len(rows), 3), np.nan), 0.0, 1.0
     values = targets.recording.channels.get(name)
     if values is not None and not np.isnan(values).all():

@@ -29,6 +29,7 @@ def night(tmp_path):
     [
         ("n.txt", "0\n0\n2\n2\n", 30, "0 0 2 2"),
         ("n.txt", "0.0\n0.0\n-1.0\n2.0\n2.0\n2.0\n", 20, "0 0 ? 2 2 2"),
+        ("n.txt", "scorer A\n0\n0\n2\n2\n", 30, "0 0 2 2"),
         ("n_hypnogram.csv", "Stage\nW\nN1\nN2\nREM\n", 30, "W N1 N2 REM"),
         ("n.hyp", "# scored at home\nW\nW\n\nN2\n\n", 30, "W W ? N2"),
         ("n.eannot", "wake\n\nwake\n\nNREM1\n\nNREM1\n", 30, "wake wake NREM1 NREM1"),
