@@ -58,8 +58,8 @@ class Grouped:
     notes: list[str]
     irregular: bool
     longest: float
-    keeps_rows: bool
-    annotate: Callable[[Rows, np.ndarray, float | None], list[Annotation]] | None
+    keeps_rows: bool = True
+    annotate: Callable[[Rows, np.ndarray, float | None], list[Annotation]] | None = None
 
 
 @contextmanager

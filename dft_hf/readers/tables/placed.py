@@ -50,7 +50,7 @@ class Placed:
             raise ReadError("The rows keep to no steady rate. Give --rate to average them onto a grid.")
         if (dates := recording.dates(count, first)) is not None:
             return dates
-        seconds = times.seconds[0] + np.arange(first, first + count) / max(recording.rates.values())
+        seconds = times.seconds[0] + np.arange(first, first + count) / next(iter(recording.rates.values()))
         if times.unit is None:
             return pd.to_timedelta(seconds.round(9), unit="s")
         numbers = np.array([float(f"{number:.15g}") for number in seconds / times.unit])

@@ -1,5 +1,6 @@
 """Stage 2: columns as they were laid out for the eye, to rows that each have their time, keys and values."""
 
+from collections import defaultdict
 from dataclasses import replace
 
 import numpy as np
@@ -16,25 +17,19 @@ from .groups import combine
 from .sheet import STAMPS, Column, Sheet, listed
 
 _MOST_FOOTNOTES = 20
+# What the titles of each kind of period are as cells.
+_CELLS = {"date": "date", "year": "number", "step": "number", "month": "text", "quarter": "text"}
 
 
 def reshape(sheet: Sheet, options: ReadOptions) -> Sheet:
     """Drop what stands below the rows, repeat keys that are written once, and melt periods that run across."""
     sheet = _without_footer(sheet)
-    periods = {column: period_of(column.title) for column in sheet.columns if column.position is not None}
-    if [column.title for column in sheet.columns[-12:]] == [*map(str, range(1, 13))] and _part_down(
-        sheet.columns[0]
-    ) == "year":
-        periods |= {column: ("month", f"M{column.title}") for column in sheet.columns[-12:]}
-    across = {column: period for column, period in periods.items() if period and column.kind not in STAMPS}
-    # Channels may be numbered too, but then their rows have no names.
-    is_wide = len(across) >= 3 and (sheet.columns[0].kind == "text" or next(iter(across.values()))[0] != "step")
-    is_wide = is_wide and not (options.time_column or options.rate or sheet.rate)
+    kind, titles = ("", {}) if options.time_column or options.rate or sheet.rate else _periods_across(sheet)
     for column in sheet.columns:
-        is_key = names.is_key(column.name) or column.name in options.id_column or (is_wide and column.kind == "text")
-        if column not in across and (is_key or column is sheet.columns[0]):
+        is_key = names.is_key(column.name) or column.name in options.id_column or column is sheet.columns[0]
+        if is_key and column not in titles:
             _fill_down(column)
-    return _melt(sheet, across, options) if is_wide and not _has_clock(sheet, across) else sheet
+    return _melt(sheet, kind, titles, options) if titles else sheet
 
 
 def _without_footer(sheet: Sheet) -> Sheet:
@@ -69,19 +64,29 @@ def _fill_down(column: Column) -> None:
         column.values = column.values[np.maximum.accumulate(np.where(blank, 0, np.arange(len(blank))))]
 
 
-def _has_clock(sheet: Sheet, across: dict[Column, tuple[str, str]]) -> bool:
-    """Whether time runs down the rows, so that titles such as 2001 or May only name things."""
-    is_bare = next(iter(across.values()))[0] != "date"
-    return any(
-        (
-            column.kind in STAMPS
-            and _part_down(column) is None
-            and not (is_bare and len(across) > 11 and column.position)
-        )
-        or (column.kind == "number" and (names.is_time(column.name, column.unit) or names.counts_steps(column.name)))
-        for column in sheet.columns[: None if is_bare else 1]
-        if column not in across
+def _periods_across(sheet: Sheet) -> tuple[str, dict[Column, str]]:
+    """The kind of period that most titles are, and the text of each. There are none if time runs down the rows."""
+    first, found = sheet.columns[0], defaultdict[str, dict[Column, str]](dict)
+    for column in sheet.columns:
+        if column.position is not None and column.kind not in STAMPS and (period := period_of(column.title)):
+            found[period[0]][column] = period[1]
+    numbered = {column: f"M{column.title}" for column in sheet.columns[1:13]}
+    if list(numbered.values()) == [f"M{month}" for month in range(1, 13)] and _part_down(first) == "year":
+        found["month"] = numbered
+    kind, titles = max(found.items(), key=lambda pair: len(pair[1]), default=("", {}))
+    # Beside a clock, a few titles such as 2001 or May name things. A date that is not first may be that of a launch.
+    others = sheet.columns[: 1 if kind == "date" else 2 if len(titles) > 11 else None]
+    has_clock = any(
+        _part_down(column) is None if column.kind in STAMPS else _is_numbered_clock(column)
+        for column in others
+        if column not in titles
     )
+    # Channels may be numbered as steps are, but then the rows have no names.
+    return ("", {}) if len(titles) < 3 or has_clock or (kind == "step" and first.kind != "text") else (kind, titles)
+
+
+def _is_numbered_clock(column: Column) -> bool:
+    return column.kind == "number" and (names.is_time(column.name, column.unit) or names.counts_steps(column.name))
 
 
 def _part_down(column: Column) -> str | None:
@@ -90,47 +95,39 @@ def _part_down(column: Column) -> str | None:
     return part_name(column) or ("year" if is_year else None)
 
 
-def _melt(sheet: Sheet, across: dict[Column, tuple[str, str]], options: ReadOptions) -> Sheet:
+def _melt(sheet: Sheet, kind: str, titles: dict[Column, str], options: ReadOptions) -> Sheet:
     """A row for each cell under a period. Its key is in the other columns, as may be its year or its month."""
-    kinds = [kind for kind, _ in across.values()]
-    kind = max(dict.fromkeys(kinds), key=kinds.count)
-    titles = {column: text for column, (own, text) in across.items() if own == kind}
+    values, shown = np.column_stack([sheet.checked(column) for column in titles]), listed(list(titles))
+    if not len(rows := np.flatnonzero(~np.isnan(values).all(1))):
+        raise ReadError(f"There is no number under {shown}.")
+    across = Column(kind, kind, "", _CELLS[kind], 0, np.arange(len(titles)), pa.chunked_array([[*titles.values()]]))
+    wanted = {None: (), "year": ("month", "quarter")}.get(part_name(across), ("year",))
     rest = [column for column in sheet.columns if column not in titles and column.kind != "empty"]
-    spelled, holds = (
-        pa.chunked_array([list(titles.values())]),
-        {"date": "date", "year": "number", "step": "number"}.get(kind, "text"),
-    )
-    clock = Column(kind, kind, "", holds, 0, np.arange(len(titles)), spelled)
-    wanted = {None: (), "year": ("month", "quarter", "week")}.get(part_name(clock), ("year",))
-    down = [replace(column, name=part) for column in rest if (part := _part_down(column)) in wanted][:1]
-    if kind in ("month", "quarter") and not down:
-        raise ReadError(f"The columns {listed(list(titles))} have no year. Add a column of years, or put it in each.")
-    values = np.column_stack([sheet.checked(column) for column in titles])
-    rest = [column for column in rest if not down or column.position != down[0].position]
+    down = [column for column in rest if _part_down(column) in wanted][:1]
+    if "year" in wanted and not down:
+        raise ReadError(f"The columns {shown} have no year. Add a column of years, or put it in each.")
     first = next(iter(titles)).position or 0
-    ids = [column for column in rest if column.kind == "text" or (column.position or 0) < first]
-    rows = np.flatnonzero(~np.isnan(values).all(1))
+    ids = [
+        column for column in rest if column not in down and (column.kind == "text" or (column.position or 0) < first)
+    ]
     keys = [sheet.find(name, "--id-column") for name in options.id_column if name.casefold() != "none"]
     keys = keys if options.id_column else _fewest_keys(ids, down, rows)
-    notes = [*sheet.notes, f"The times run across the columns {listed(list(titles))}, each of which became rows."]
-    notes += [f"Left out column {column.name!r}, which is no time." for column in rest if column not in (*ids, *keys)]
-    notes += [f"Left out {len(sheet) - len(rows):,} row(s) without a value."] * (len(rows) < len(sheet))
+    notes = [*sheet.notes, f"The times run across the columns {shown}, each of which became rows."]
+    notes += [f"Left out column {each.name!r}, which is no time." for each in rest if each not in (*ids, *keys, *down)]
+    if len(rows) < len(sheet):
+        notes.append(f"Left out {len(sheet) - len(rows):,} row(s) without a value.")
 
-    # The cells go in the order of time, in which a year that starts in April can be seen to.
-    places = np.indices((len(rows), len(titles))).transpose(*((0, 2, 1) if down and "month" in wanted else (0, 1, 2)))
-    row, at = rows[places[0].ravel()], places[1].ravel()
+    # The cells go in the order of time, which shows whether a year starts in another month than January.
+    row, at = (each.ravel() for each in np.meshgrid(rows, across.values, indexing="xy" if "month" in wanted else "ij"))
     # A period that has no value under any key, such as the rest of this year, is yet to come.
-    period = combine([at, *(column.groups()[0][row] for column in down)], len(at)) if len(at) else at
+    period = combine([at, *(column.groups()[0][row] for column in down)], len(at))
     has_come = np.isin(period, period[~np.isnan(values[row, at])])
-    if not has_come.any():
-        raise ReadError(f"There is no number under {listed(list(titles))}.")
     row, at = row[has_come], at[has_come]
     signs = set().union(*(column.signs for column in titles))
-    value = Column("value", "value", signs.pop() if len(signs) == 1 else "", "number", 0, values[row, at])
     keys = [column.take(row) for column in keys]
-    columns = [*keys, *(column.take(row) for column in down), clock.take(at), value]
-    place_of = sheet.place_of
-    return Sheet(columns, len(row), sheet.parser, lambda cell: place_of(int(row[cell])), notes, keys=keys)
+    times = [*(replace(column.take(row), name=_part_down(column) or "") for column in down), across.take(at)]
+    columns = [*keys, *times, Column("value", "value", "", "number", 0, values[row, at], signs=signs)]
+    return Sheet(columns, len(row), sheet.parser, lambda cell: sheet.place_of(int(row[cell])), notes, keys=keys)
 
 
 def _fewest_keys(ids: list[Column], down: list[Column], rows: np.ndarray) -> list[Column]:
@@ -139,8 +136,9 @@ def _fewest_keys(ids: list[Column], down: list[Column], rows: np.ndarray) -> lis
     def count(columns: list[Column]) -> int:
         return int(combine([column.groups(rows)[0] for column in (*down, *columns)], len(rows)).max(initial=0)) + 1
 
-    ids = sorted(ids, key=lambda column: column.kind != "text" and not names.is_key(column.name))
-    keys = [column for column in ids if count([column]) == len(rows) and column.kind == "text"][:1]
-    for column in ids:
-        keys += [column] * (count([*keys, column]) > count(keys))
+    ids = ids or [Column("row", "row", "", "number", None, np.arange(rows[-1] + 1.0))]
+    keys = [column for column in ids if column.kind == "text" and count([column]) == len(rows)][:1]
+    for column in sorted(ids, key=lambda column: column.kind != "text" and not names.is_key(column.name)):
+        if count([*keys, column]) > count(keys):
+            keys.append(column)
     return keys

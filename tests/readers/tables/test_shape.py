@@ -125,6 +125,11 @@ def test_amounts_as_accounts_write_them(write):
         read(write(table("month,y", MONTHS[:2].date, ["9.740 €", "9.130 €"])))
 
 
+def test_rows_without_a_name_are_numbered_and_a_code_like_a_month_stays_a_name():
+    assert list(series_of(WIDE.reset_index(drop=True))) == ["0", "1"]
+    assert list(series_of(pd.DataFrame({"iso": ["AGO", "PER"], 2001: 1.0, 2002: 2.0, 2003: 3.0}))) == ["AGO", "PER"]
+
+
 def test_months_across_without_a_year_are_refused(write):
     with pytest.raises(ReadError, match="Jan, Feb, Mar have no year"):
         read(write("Shop,Jan,Feb,Mar\nA,1,2,3\nB,4,5,6\n"))

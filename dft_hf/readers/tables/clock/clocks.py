@@ -132,6 +132,7 @@ def _candidates(sheet: Sheet, free: list[Column], options: ReadOptions) -> list[
 
 
 def _may_be_date(number: float) -> bool:
+    """Whether a number is like 20240131 or 01.2024."""
     return number > 1e7 or (1 < number < 13 and 0.19 < number % 1 < 0.21)
 
 
@@ -147,15 +148,16 @@ def _unreadable(sheet: Sheet, free: list[Column], options: ReadOptions) -> list[
     """A column that is surely meant as the time. Its first faulty cell will be reported."""
     named = [column for column in free if column.kind == "text" and names.is_time(column.name, column.unit)]
     named += [column for column in free if column.name.casefold() == "date" and column.kind != "empty"]
-    for column in [] if options.rate or sheet.rate else (column for column in free if column.kind == "text"):
-        cells = column.groups(slice(_SAMPLE_ROWS))[1]
-        if len(cells) > 2 and (
-            names.is_date(column.name) or np.mean([*map(bool, map(_DATE_LIKE.search, cells))]) > 0.6
-        ):
-            named += [column] * (
-                names.part_of_date(column.name) not in ("weekday", "day") or any(map(str.isdigit, cells[0]))
-            )
+    if not (options.rate or sheet.rate):
+        named += [column for column in free if column.kind == "text" and _is_like_dates(column)]
     return _read(sheet, [[column] for column in named[:1]], options)
+
+
+def _is_like_dates(column: Column) -> bool:
+    cells = column.groups(slice(_SAMPLE_ROWS))[1]
+    # The names of weekdays do not say which row comes first.
+    is_named = names.is_date(column.name) and (any(map(str.isdigit, cells[0])) or "day" not in column.name.casefold())
+    return len(cells) > 2 and (is_named or sum(bool(_DATE_LIKE.search(cell)) for cell in cells) > 0.6 * len(cells))
 
 
 def _dates_with_times(free: list[Column]) -> list[list[Column]]:

@@ -26,16 +26,12 @@ def numbered_dates(values: np.ndarray, name: str) -> Times | None:
     digits = len(f"{low:.0f}")
     times = None
     if (_YEARS if part != "year" else (500, 3000))[0] <= low and high < (_YEARS[1] if part != "year" else 3000):
-        times = (
-            _from_years(values[known], part) if names.is_date(name) or np.ptp(values[known]) <= known.sum() else None
-        )
-    elif (
-        low > 1
-        and high < 13
-        and np.ptp(years := (values[known] % 1 * 1e4).round(4)) < known.sum() / 3
-        and 1900 < years.min() < 2100
-    ):
-        times = from_parts({"year": years, "month": values[known] // 1}) if np.ptp(values[known]) > 2 else None
+        if names.is_date(name) or high - low <= known.sum():
+            times = _from_years(values[known], part)
+    elif low > 1 and low + 2 < high < 13:
+        years = (values[known] % 1 * 1e4).round(4)
+        if 1900 < years.min() <= years.max() < min(2100, years.min() + known.sum() / 3):
+            times = from_parts({"year": years, "month": values[known] // 1})
     elif 5 <= digits <= 14 and _YEARS[0] <= low // 10 ** (digits - 4) <= high // 10 ** (digits - 4) < _YEARS[1]:
         times = _from_digits(values[known], digits, name)
     if times is None and _EXCEL_DAYS[0] < low and high < _EXCEL_DAYS[1]:

@@ -16,6 +16,7 @@ from .spelled import part_of_year, period_of, read_date, respelled
 from .stamps import parse_stamps
 
 _UNIX_TIMES = (1.26e9, 2.2e9)  # 2010 to 2039
+_PERIODS_A_YEAR = {4: "quarter", 12: "month", 52: "week", 53: "week"}
 _LONG_UNITS = {"week": 7 * DAY, "month": MONTH, "quarter": 3 * MONTH, "year": 12 * MONTH}
 
 
@@ -103,17 +104,19 @@ def _unit_by_rate(values: np.ndarray, rate: float | None) -> float | None:
 
 def part_name(column: Column) -> str | None:
     """Which part of a date a column holds, by cells such as Jan, Q1 and 2019/20 or else by its name."""
-    named, period = names.part_of_date(column.name), period_of(column.cell(0)) if column.words is not None else None
-    if period and period[0] == "date":
-        return "year" if all(read_date(cell)[1] == "fiscal" and "Q" not in cell for cell in _cells(column)) else None
-    if column.kind == "number" and column.words is None and names.words(column.name) in (("period",), ("periode",)):
-        return {4: "quarter", 12: "month", 52: "week", 53: "week"}.get(np.fmax.reduce(column.values))
-    part = part_of_year(column.cell(0)) if column.kind == "text" and (period or names.is_date(column.name)) else None
-    return part[0] if part and not names.is_key(column.name) else named if column.kind not in STAMPS else None
-
-
-def _cells(column: Column) -> list[str]:
-    return respelled(column.groups(slice(5000))[1], column.name)
+    named = names.part_of_date(column.name)
+    if column.words is None:
+        is_period = column.times is None and names.words(column.name) in (("period",), ("periode",))
+        return _PERIODS_A_YEAR.get(np.fmax.reduce(column.values)) if is_period else named
+    if not (column.kind == "date" or part_of_year(column.cell(0))) or names.is_key(column.name):
+        return named
+    cells = column.groups(slice(5000))[1]
+    if column.kind == "date":
+        are_years = (read_date(cell)[1] == "fiscal" and "Q" not in cell for cell in respelled(cells, column.name))
+        return "year" if all(are_years) else None
+    # M01 and W01 could as well name machines or wards.
+    parts = {part and part[0] for part in map(part_of_year, cells)}
+    return parts.pop() if len(parts) == 1 and (period_of(cells[0]) or names.is_date(column.name)) else named
 
 
 def _part(sheet: Sheet, column: Column) -> np.ndarray:

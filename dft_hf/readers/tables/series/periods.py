@@ -42,13 +42,11 @@ def resample(rows: Observed, used: np.ndarray, options: ReadOptions) -> tuple[Ob
     adds_up = options.aggregate in ("sum", "count")
     periods, starts, unfinished = _periods(rows.times.take(used).in_one_zone(), options)
     variables = np.zeros(len(used), np.int8) if rows.variables is None else rows.variables
-    table = pd.DataFrame({at: values[used] for at, values in enumerate(rows.signals.values())})
-    by_period = table.groupby([rows.groups[used], variables[used], periods])
+    order = np.argsort(rows.times.seconds[used], kind="stable")
+    table = pd.DataFrame({at: values[used][order] for at, values in enumerate(rows.signals.values())})
+    by_period = table.groupby([rows.groups[used][order], variables[used][order], periods[order]])
     if options.aggregate is None and by_period.ngroups < len(table):
         raise ReadError("Some periods have several rows. Say how to join them, as in --aggregate sum.")
-    if options.aggregate == "last":
-        order = np.argsort(rows.times.seconds[used], kind="stable")
-        by_period = table.iloc[order].groupby([each[order] for each in (rows.groups[used], variables[used], periods)])
     table = by_period.sum(min_count=1) if options.aggregate == "sum" else by_period.agg(options.aggregate or "last")
     if adds_up:
         firsts = table.index.to_frame(index=False).groupby([0, 1])[2].min()

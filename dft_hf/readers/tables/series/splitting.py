@@ -1,5 +1,6 @@
 """Gives each column that is no clock its role, as a key, a label, a signal or none, and parts the rows by key."""
 
+from collections.abc import Iterator
 from itertools import pairwise
 
 import numpy as np
@@ -46,12 +47,9 @@ def split_series(sheet: Sheet, clock: Clock, options: ReadOptions, one_grid: boo
         table, more = resample(table, clock.used, options)
         rows, notes = _rows_of_groups(table.groups, len(titles), np.ones(len(table.groups), bool)), notes + more
     elif times is None:
-        notes += _without_clock(sheet, signals, options, one_grid)
-    irregular = options.irregular
-    if times and (is_long or keyed) and not (irregular or options.rate or options.freq or one_grid):
-        series = combine([groups] if variables is None else [groups, variables], len(sheet))
-        if irregular := steady_share(times, series, short=is_long) < (0.75 if is_long else 0.5):
-            notes.append("The rows keep to no steady rate, so each value keeps its own time.")
+        notes += _notes_without_clock(sheet, signals, options, one_grid)
+    may_be_irregular = (is_long or keyed) and not (options.irregular or options.rate or options.freq or one_grid)
+    irregular = options.irregular or (may_be_irregular and _is_unsteady(table, notes))
     filled = {name: own for name, own in zip(titles, rows, strict=True) if len(numbered(own, len(table.groups)))}
     span = max(float(np.ptp(times.seconds[own])) for own in filled.values()) if times and not times.dated else 0.0
     if absent := [key for key in options.key if key not in titles]:
@@ -59,14 +57,23 @@ def split_series(sheet: Sheet, clock: Clock, options: ReadOptions, one_grid: boo
         raise ReadError(f"There is no recording {absent[0]!r}. {known}")
 
     found = [Group({}, None, name or None, own) for name, own in filled.items() if name in (options.key or filled)]
+    grouped = Grouped(sheet, found, keys.ids, keyed, sources, variables, units, notes, irregular, span)
+    grouped.keeps_rows = sheet.keys is None and not options.freq
+    grouped.annotate = LabelColumn(label, tuple(options.missing)).annotations if label else None
     for group in found:
         with naming(group, keyed):
-            _gather(group, table, sources, sheet, keyed, irregular, options)
-    annotate = LabelColumn(label, tuple(options.missing)).annotations if label else None
-    keeps_rows = sheet.keys is None and not options.freq
-    return Grouped(
-        sheet, found, keys.ids, keyed, sources, variables, units, notes, irregular, span, keeps_rows, annotate
-    )
+            _gather(group, table, grouped, options)
+    return grouped
+
+
+def _is_unsteady(table: Observed, notes: list[str]) -> bool:
+    """Whether too few of the series keep to a rate for any to be put on a grid."""
+    is_long = table.variables is not None
+    series = table.groups if table.variables is None else combine([table.groups, table.variables], len(table.groups))
+    if table.times is None or steady_share(table.times, series, short=is_long) >= (0.75 if is_long else 0.5):
+        return False
+    notes.append("The rows keep to no steady rate, so each value keeps its own time.")
+    return True
 
 
 def _group(keys: list[Column], length: int) -> tuple[np.ndarray, list[str]]:
@@ -97,23 +104,18 @@ def _settled(clock: Clock, groups: np.ndarray, is_long: bool, options: ReadOptio
         return None
     if clock.doubt and not is_long:
         raise clock.doubt
-    if (
-        is_long
-        and clock.unstamped is not None
-        and (count := np.count_nonzero(unstamped := clock.unstamped & clock.used))
-    ):
+    if is_long and clock.unstamped is not None and (unstamped := clock.unstamped & clock.used).any():
         stamps = pd.Series(times.seconds).mask(clock.unstamped)
         firsts = stamps.groupby(groups).transform("min").fillna(stamps.min())
         times.seconds[unstamped] = (firsts if times.dated else firsts.clip(upper=0))[unstamped]
-        notes.append(f"{count:,} value(s) without a time were put at the start.")
+        notes.append(f"{unstamped.sum():,} value(s) without a time were put at the start.")
     if times.in_doubt and not is_long and not options.irregular:
         raise ReadError(
             f"The time {times.in_doubt} could be hours:minutes or minutes:seconds. "
             "Give the unit of its last field with --time-unit min or --time-unit s."
         )
-    notes += ["Times were read as hours:minutes. If they are minutes:seconds, use --time-unit s."] * bool(
-        times.in_doubt
-    )
+    if times.in_doubt:
+        notes.append("Times were read as hours:minutes. If they are minutes:seconds, use --time-unit s.")
     return times
 
 
@@ -133,8 +135,10 @@ def _contradicts(times: Times, rate: float) -> bool:
     return not len(steps) or (keeps_a_rate(times) is not False and abs(np.median(steps) * rate - 1) > 0.1)
 
 
-def _without_clock(sheet: Sheet, signals: dict[Column, np.ndarray], options: ReadOptions, one_grid: bool) -> list[str]:
-    """Check that rows without times have a rate, and return notes."""
+def _notes_without_clock(
+    sheet: Sheet, signals: dict[Column, np.ndarray], options: ReadOptions, one_grid: bool
+) -> Iterator[str]:
+    """Raise unless rows without times have a rate, or need none."""
     if options.irregular:
         raise ReadError("--irregular needs a time column. Name one with --time-column.")
     if not (options.rate or sheet.rate or one_grid):
@@ -144,41 +148,27 @@ def _without_clock(sheet: Sheet, signals: dict[Column, np.ndarray], options: Rea
             f"No time column was found among {listed(sheet.columns)}. "
             "Name one with --time-column, or give the rows a second with --rate."
         )
-    notes = (
-        [f"The rate of {sheet.rate:g} Hz is the one that the file states."] if sheet.rate and not options.rate else []
-    )
-    notes += ["Skipped blank rows. If they stand for missing samples, use --keep-blank-rows."] * sheet.skipped_blanks
+    if sheet.rate and not options.rate:
+        yield f"The rate of {sheet.rate:g} Hz is the one that the file states."
+    if sheet.skipped_blanks:
+        yield "Skipped blank rows. If they stand for missing samples, use --keep-blank-rows."
     if not (options.rate or sheet.rate or options.time_column) and (sheet.text or len(sheet.columns) > len(signals)):
-        notes.append("No time column was found, so the rows were taken as steps from the top. See --time-column.")
+        yield "No time column was found, so the rows were taken as steps from the top. See --time-column."
     column, first = next(iter(signals.items()))
-    if (
-        len(signals) > 1
-        and len(first) > 10
-        and (first[1:] > first[:-1]).all()
-        and not (options.time_column or one_grid)
-    ):
-        notes.append(f"Column {column.name!r} only ever rises. If it is the time, name it with --time-column.")
-    return notes
+    rises = len(signals) > 1 and len(first) > 10 and (first[1:] > first[:-1]).all()
+    if rises and not (options.time_column or one_grid):
+        yield f"Column {column.name!r} only ever rises. If it is the time, name it with --time-column."
 
 
-def _gather(
-    group: Group,
-    table: Observed,
-    sources: dict[str, tuple[Column, int]],
-    sheet: Sheet,
-    keyed: bool,
-    irregular: bool,
-    options: ReadOptions,
-) -> None:
+def _gather(group: Group, table: Observed, grouped: Grouped, options: ReadOptions) -> None:
     """Give a group the values and times of its rows, in order."""
-    rows = group.rows
+    rows, sheet = group.rows, grouped.sheet
     group.columns = {column.name: np.ascontiguousarray(values[rows]) for column, values in table.signals.items()}
     if table.times is None:
         return
-    group.times = table.times.take(rows).in_one_zone()
-    is_long = table.variables is not None
-    put_in_order(group, keyed, is_long or irregular, lambda row: sheet.place_of(int(numbered(rows, len(sheet))[row])))
+    group.times, any_order = table.times.take(rows).in_one_zone(), table.variables is not None or grouped.irregular
+    put_in_order(group, grouped.keyed, any_order, lambda row: sheet.place_of(int(numbered(rows, len(sheet))[row])))
     if table.variables is not None:
-        by_variable(group, table.variables[rows], sources, irregular, options)
-    if not irregular:
+        by_variable(group, table.variables[rows], grouped.sources, grouped.irregular, options)
+    if not grouped.irregular:
         drop_copies(group)
