@@ -85,8 +85,10 @@ def _write_table(args: argparse.Namespace, model: Any, table: Any) -> int:
     encoding, delimiter = sheet.text.text.encoding, sheet.text.delimiter
     edits: dict[int, dict[int, str]] = defaultdict(dict)
     for fill in fills:
+        # A spreadsheet would take a bare 19.5 among percentages for 1950%.
+        sign = "%" if "%" in sheet.columns[fill.column].signs else ""
         for row, value in zip(fill.rows.tolist(), rounded(fill.values, fill.series.values).tolist(), strict=True):
-            edits[sheet.lines[row]][fill.column] = f"{value:.15g}".replace(".", sheet.parser.decimal)
+            edits[sheet.lines[row]][fill.column] = f"{value:.15g}{sign}".replace(".", sheet.parser.decimal)
     with open_output(args.output, encoding) as stream:
         stream.writelines(edited_lines(Path(args.file), encoding, delimiter, edits))
     if absent:

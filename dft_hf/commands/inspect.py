@@ -30,7 +30,7 @@ def add_parser(subparsers: argparse._SubParsersAction) -> None:
         epilog=_EXAMPLES,
     )
     parser.add_argument(
-        "file", metavar="FILE", help="EDF, BDF, WFDB, WAV, FLAC, CSV, TSV, Parquet, .ts or an E4 folder"
+        "file", metavar="FILE", help="EDF, BDF, WFDB, WAV, FLAC, CSV, TSV, xlsx, Parquet, .ts or an E4 folder"
     )
     parser.add_argument("--json", action="store_true", help="print JSON instead of a table")
     parser.add_argument(

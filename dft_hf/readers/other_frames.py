@@ -43,7 +43,9 @@ def like(given: Any, frame: "pd.DataFrame") -> Any:
     if _library(given) in (None, "pandas"):
         return frame
     table = pa.Table.from_pandas(frame, preserve_index=False).replace_schema_metadata()
-    own = [kind for kind in _to_arrow(given, rows=0).schema.types if pa.types.is_temporal(kind)]
+    own = [
+        kind for kind in _to_arrow(given, rows=0).schema.types if pa.types.is_date(kind) or pa.types.is_timestamp(kind)
+    ]
     for index, field in enumerate(table.schema):
         if pa.types.is_timestamp(field.type) and len(own) == 1:
             times = table[index].cast(own[0], safe=False)

@@ -121,3 +121,8 @@ def test_a_workbook_or_parquet_file_has_typed_cells_and_keeps_text_as_text(dft_h
     assert table["time"].tolist() == [pd.Timestamp("2022-01-01")] * 3
     assert table["forecast"].tolist() == pytest.approx(forecast(stores(range(3)), 1)["forecast"].tolist(), abs=1e-3)
     assert "cannot end in .ods" in dft_hf("forecast named.csv --horizon 1 --output out.ods", status=1).err
+
+
+def test_a_filled_percentage_keeps_its_sign(dft_hf):
+    sales().round(1).astype(str).add("%").mask(np.arange(72) == 30).to_csv("shares.csv", index_label="month")
+    assert all(line.endswith("%") for line in dft_hf("fill shares.csv").out.splitlines()[1:])

@@ -9,6 +9,7 @@ from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import IO, Any
 
+import pandas as pd
 from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
 
 from ..options import ReadOptions
@@ -36,7 +37,9 @@ class SheetText(TextFile):
             raise ReadError(f"Choose with --sheet: {', '.join(choices)}." if choices else "There are no cells.")
         self.notes += [f"Read sheet {choices[0]!r}. --sheet chooses another."] * (len(found) > 1)
         (start, rows), text = found[choices[0]], io.StringIO()
-        csv.writer(text, lineterminator="\n").writerows([[]] * start[0] + [map(_spell, row) for row in rows])
+        csv.writer(text, lineterminator="\n").writerows(
+            [[]] * start[0] + [map(_spell, row) for row in _without_drift(rows)]
+        )
         self.text = text.getvalue()
 
     def _open(self, encoding: str | None) -> AbstractContextManager[IO[Any]]:  # type: ignore[override]
@@ -52,6 +55,16 @@ def _check_size(path: Path, options: ReadOptions) -> None:
                     corner = re.search(rb'<dimension ref="\w+:([A-Z]+)(\d+)"', file.read(4096))
                 width = sum((letter - 64) * 26**at for at, letter in enumerate(corner[1][::-1])) if corner else 0
                 options.check_size(max(part.file_size, 32 * width * int(corner[2] if corner else 0)), "A sheet")
+
+
+def _without_drift(rows: list[list[Any]]) -> list[list[Any]]:
+    """Hours that were dragged down a column stray from whole minutes by some milliseconds."""
+    stamps = pd.DatetimeIndex([cell for row in rows for cell in row if isinstance(cell, datetime.datetime)])
+    minutes = stamps.round("min")
+    if minutes.nunique() < 3 or abs(stamps - minutes).max().total_seconds() > 0.1:
+        return rows
+    whole = iter(minutes)
+    return [[next(whole) if isinstance(cell, datetime.datetime) else cell for cell in row] for row in rows]
 
 
 def _spell(cell: Any) -> str:

@@ -282,6 +282,14 @@ def test_a_sheet_is_chosen_by_name_and_its_rows_are_counted_as_they_are_shown(tm
             read_all(path, sheet=sheet)
 
 
+def test_hours_that_were_dragged_down_a_column_keep_their_step(tmp_path):
+    with xlsxwriter.Workbook(tmp_path / "hours.xlsx") as book:
+        sheet, days = book.add_worksheet(), np.cumsum([45292, *[1 / 24] * 2999])
+        sheet.write_column(0, 0, ["time", *days], book.add_format({"num_format": "yyyy-mm-dd hh:mm"}))
+        sheet.write_column(0, 1, ["y", *wave(3000)])
+    assert read(tmp_path / "hours.xlsx").step == pd.offsets.Hour()
+
+
 def test_an_open_document_spreadsheet_is_read(tmp_path):
     cell = '<table:table-cell office:value-type="{0}" office:{1}="{2}"/>'.format
     rows = [cell("string", "string-value", "day") + cell("string", "string-value", "y")]
