@@ -1,7 +1,6 @@
 """Rows in groups, such as those of one key."""
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -14,7 +13,7 @@ from .times import Rows, Times
 IGNORE_CLOCK = "To take the rows as consecutive samples, use --time-column none with --rate."
 
 
-@dataclass
+@dataclass(slots=True)
 class Group:
     """The values of each channel of one recording, at times that never decrease.
 
@@ -62,13 +61,9 @@ class Grouped:
     annotate: Callable[[Rows, np.ndarray, float | None], list[Annotation]] | None = None
 
 
-@contextmanager
-def naming(group: Group, keyed: bool) -> Iterator[None]:
+def named(error: ReadError, group: Group, keyed: bool) -> ReadError:
     """Say in which of several recordings an error was met."""
-    try:
-        yield
-    except ReadError as error:
-        raise ReadError(f"In {group.name!r}: {error}" if keyed else str(error)) from error
+    return ReadError(f"In {group.name!r}: {error}" if keyed else str(error))
 
 
 def combine(codes: Sequence[np.ndarray], rows: int) -> np.ndarray:

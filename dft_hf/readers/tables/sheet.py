@@ -60,6 +60,11 @@ class Column:
         numbers[used] = np.arange(len(used))
         return numbers[indices], self._distinct.dictionary.take(used).to_pylist()
 
+    def release(self, kept: Sequence[str] | None) -> None:
+        """Free the cells of a column that has been read, unless it is wanted as a channel too."""
+        if self.name not in (kept or ()):
+            self.values, self.words = np.empty(0), None
+
     def take(self, rows: Rows) -> "Column":
         return replace(self, values=self.values[rows], times=self.times and self.times.take(rows))
 

@@ -55,7 +55,10 @@ class Times:
     def take(self, rows: Rows) -> "Times":
         """The times of some rows."""
         offsets = None if self.offsets is None else self.offsets[rows]
-        return replace(self, seconds=self.seconds[rows], offsets=offsets, dates=self.dates and self.dates.take(rows))
+        # This runs for each of thousands of keys, and is several times quicker than `replace`.
+        part = Times(**vars(self))
+        part.seconds, part.offsets, part.dates = self.seconds[rows], offsets, self.dates and self.dates.take(rows)
+        return part
 
     def in_one_zone(self) -> "Times":
         """The same times in a zone that has their offsets, or else at the latest offset."""

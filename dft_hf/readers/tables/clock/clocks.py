@@ -63,9 +63,7 @@ def find_clock(sheet: Sheet, options: ReadOptions, count_steps: bool) -> Clock:
     if not np.isfinite(best.times.seconds).all():
         _carry_stamps(sheet, clock, best.times)
     for column in (*best.columns, *rest):
-        # Stamps take far more memory as text than as times.
-        if column.name not in (options.channels or ()):
-            column.values, column.words = np.empty(0), None
+        column.release(options.channels)
     return clock
 
 

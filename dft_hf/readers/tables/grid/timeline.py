@@ -9,7 +9,7 @@ from pandas.tseries.offsets import Day, Tick, Week
 
 from ...options import ReadOptions
 from ...recording import ReadError, Recording
-from ..groups import IGNORE_CLOCK, Group, Grouped, naming
+from ..groups import IGNORE_CLOCK, Group, Grouped, named
 from ..times import DAY, Times
 from .calendars import Calendar, fit_calendar, fixed_step, is_dense, whole_steps
 from .closed_times import describe_closed
@@ -40,16 +40,18 @@ def place_groups(table: Grouped, options: ReadOptions, one_grid: bool) -> list[P
     timeline = Timeline(options, table.sheet.rate, one_grid, table.keyed, table.irregular, table.longest)
     parts, size = {}, 0
     # The longest goes first, to show the step to those that are too short to have one.
-    for index, group in sorted(
-        enumerate(table.groups), key=lambda pair: (pair[1].times and -len(pair[1].times.seconds)) or 0
-    ):
-        with naming(group, table.keyed):
+    lengths = [len(group.times.seconds) if group.times else 0 for group in table.groups]
+    for index in np.argsort(np.negative(lengths), kind="stable").tolist():
+        group = table.groups[index]
+        try:
             part = parts[index] = timeline.place(group)
+        except ReadError as error:
+            raise named(error, group, table.keyed) from error
         recording = part.recording
         options.check_size(size := size + sum(values.nbytes for values in recording.channels.values()))
         own = [f"{group.name}: {note}" for note in group.notes] if table.keyed else group.notes
         recording.notes = [*table.notes, *describe_closed(recording.step), *own]
-        recording.units = {name: table.units[name] for name in recording.channels if table.units[name]}
+        recording.units = {name: unit for name, unit in table.units.items() if name in recording.channels}
         if table.annotate:
             period = 1 / max(recording.rates.values()) if recording.rates else None
             recording.annotations = table.annotate(group.rows, part.seconds(), period)
@@ -82,8 +84,8 @@ class Timeline:
             return Part(group, recording, self._fill(group, recording, grid))
         if self.irregular or not group.columns:
             return Part(group, recording, self._observe(group, times, recording))
-        fits = (fit(group, times, recording) for fit in (self._as_model, self._on_calendar, self._on_grid))
-        locate = next(filter(None, fits))
+        given = group, times, recording
+        locate = self._as_model(*given) or self._on_calendar(*given) or self._on_grid(*given)
         if self.keyed and self.model is None and recording.rates:
             self.model = times, replace(recording, notes=list(group.notes))
         return Part(group, recording, locate)
@@ -240,10 +242,11 @@ class Timeline:
         # A long table has many short channels, which are quicker to check together.
         complete = group.only and not np.isnan(np.concatenate([*group.columns.values()])).any()
         for name, values in group.columns.items():
-            own, present = seconds[group.only[name]] if group.only else seconds, complete or ~np.isnan(values)
-            recording.channels[name], recording.times[name] = (
-                (values, own) if complete else (values[present], own[present])
-            )
+            own = seconds[group.only[name]] if group.only else seconds
+            if not complete:
+                values, own = values[present := ~np.isnan(values)], own[present]
+            recording.channels[name], recording.times[name] = values, own
+        group.columns, group.only = {}, {}
         return lambda: seconds
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 from ...options import ReadOptions
 from ...recording import ReadError, unique_names
 from ..grid.timeline import keeps_a_rate
-from ..groups import Group, Grouped, combine, naming, numbered
+from ..groups import Group, Grouped, combine, named, numbered
 from ..sheet import Clock, Column, Sheet, listed, narrow
 from ..times import Rows, Times
 from .channels import ChannelChoice
@@ -26,6 +26,9 @@ def split_series(sheet: Sheet, clock: Clock, options: ReadOptions, one_grid: boo
     rest = [column for column in sheet.columns if column is not label and column not in clock.columns]
     keys = find_keys(sheet, [column for column in rest if column not in clock.others], clock.times, options)
     groups, titles = _group(keys.ids, len(sheet))
+    # Whoever asks for one grid may go back to the table's cells.
+    for column in [] if one_grid else keys.ids:
+        column.release(options.channels)
     keyed, is_long, notes = len(titles) > 1, keys.variable is not None, [*sheet.notes, *clock.notes]
     times = _settled(clock, groups, is_long, options, notes)
     rows = _rows_of_groups(groups, len(titles), clock.used)
@@ -37,6 +40,7 @@ def split_series(sheet: Sheet, clock: Clock, options: ReadOptions, one_grid: boo
     units = {column.name: column.unit or "".join(column.signs) for column in signals}
     if keys.variable:
         variables, sources, units = long_channels(keys.variable, signals, unit_column, options, notes)
+    units = {name: unit for name, unit in units.items() if unit}
     notes += _notes_on_keys(keys.ids, keyed, options)
     if times and times.guessed and options.rate and not is_long and _contradicts(times.take(longest), options.rate):
         notes.append("The rows were taken as consecutive samples, since --rate is not that of their times.")
@@ -61,8 +65,10 @@ def split_series(sheet: Sheet, clock: Clock, options: ReadOptions, one_grid: boo
     grouped.keeps_rows = sheet.keys is None and not options.freq
     grouped.annotate = LabelColumn(label, tuple(options.missing)).annotations if label else None
     for group in found:
-        with naming(group, keyed):
+        try:
             _gather(group, table, grouped, options)
+        except ReadError as error:
+            raise named(error, group, keyed) from error
     return grouped
 
 
@@ -167,6 +173,8 @@ def _gather(group: Group, table: Observed, grouped: Grouped, options: ReadOption
     if table.times is None:
         return
     group.times, any_order = table.times.take(rows).in_one_zone(), table.variables is not None or grouped.irregular
+    if table.variables is None and (group.times.seconds[1:] > group.times.seconds[:-1]).all():
+        return
     put_in_order(group, grouped.keyed, any_order, lambda row: sheet.place_of(int(numbered(rows, len(sheet))[row])))
     if table.variables is not None:
         by_variable(group, table.variables[rows], grouped.sources, grouped.irregular, options)
