@@ -27,7 +27,7 @@ class Augmentation:
         rotation: The deviation in radians of a turn about each axis. It applies to every three channels whose names
             differ only in a final x, y and z.
         lower_rate: The chance that the rate is divided by a whole number from 2 to 32.
-        drop_channels: The chance that one sensor, or a random subset of the channels, is left out.
+        drop_channels: The chance that a random subset of the channels is left out.
         drop_tokens: The share of the shortest windows that `thin` leaves out, which also makes a step cheaper.
     """
 
@@ -63,8 +63,7 @@ class Augmentation:
         if rng.random() < self.lower_rate:
             channels, rates = _slower(channels, rates, rng)
         if rng.random() < self.drop_channels:
-            lost = lost_channels(list(channels), rng)
-            channels = {name: values for name, values in channels.items() if name not in lost}
+            channels = {name: values for name, values in channels.items() if rng.random() < 0.6}
         if all(np.isnan(values).all() for values in channels.values()):
             return recording
         return replace(recording, channels=channels, rates={name: rates[name] for name in channels})
@@ -112,15 +111,6 @@ def sensors(names: Sequence[str]) -> list[list[str]]:
     """
     triples = _axes(names)
     return triples + [[name] for name in names if not any(name in triple for triple in triples)]
-
-
-def lost_channels(names: Sequence[str], rng: np.random.Generator) -> list[str]:
-    """Draw the channels that fail: mostly one sensor, and else any subset. Never all of them."""
-    groups = sensors(names)
-    if len(groups) > 1 and rng.random() < 2 / 3:
-        return groups[rng.integers(len(groups))]
-    lost = [name for name in names if rng.random() < 0.4]
-    return lost if len(lost) < len(names) else []
 
 
 def lower_rate(values: np.ndarray, factor: int, reach: int = 4) -> np.ndarray:

@@ -7,7 +7,7 @@ import torch
 
 from ...processing.feature_extraction_dft import DFTFeatureExtractor
 from ...processing.recordings import Example
-from ..augmentation import lost_channels
+from ..augmentation import sensors
 from .passes import cut_pass, keep_tokens, stretches_within
 from .targets import Targets
 
@@ -110,7 +110,7 @@ class DrawnPasses(torch.utils.data.Dataset):
     def _with_failure(self, example: Example, rng: np.random.Generator) -> Example | None:
         """Leave out some channels, from the whole pass or from a part of it."""
         names, stretches = self.extractor.channels, example["token_stretches"]
-        lost = np.isin(example["token_channels"] % len(names), [names.index(one) for one in lost_channels(names, rng)])
+        lost = np.isin(example["token_channels"] % len(names), [names.index(one) for one in _lost_channels(names, rng)])
         first, last = np.sort(rng.uniform(-1, 2, 2)) * self.length if rng.random() < 0.5 else (0, self.length)
         return keep_tokens(example, ~(lost & (first <= stretches) & (stretches < last)))
 
@@ -131,3 +131,12 @@ class DrawnPasses(torch.utils.data.Dataset):
             "input_values": values,
             "token_durations": (example["token_durations"] * tempo).astype(np.float32),
         }
+
+
+def _lost_channels(names: Sequence[str], rng: np.random.Generator) -> list[str]:
+    """Draw the channels that fail: mostly one sensor, and else any subset. Never all of them."""
+    groups = sensors(names)
+    if len(groups) > 1 and rng.random() < 2 / 3:
+        return groups[rng.integers(len(groups))]
+    lost = [name for name in names if rng.random() < 0.4]
+    return lost if len(lost) < len(names) else []
