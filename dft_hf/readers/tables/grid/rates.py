@@ -6,6 +6,7 @@ gets ahead of the row count and stays ahead.
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -109,14 +110,17 @@ def _fit_rows(times: np.ndarray) -> Grid | None:
     del steps
 
     # The usual step is the period if samples are lost now and then. A longer span gives it if the stamps are rough.
-    guesses = [_period_over_spans(times, min(2 * window, max(1, len(times) // 4))) or tick / rows_per_tick]
+    spanned = _period_over_spans(times, min(2 * window, max(1, len(times) // 4))) or tick / rows_per_tick
     usual = float(np.mean(moving[np.abs(moving / tick - 1) < 0.5], dtype=np.float64))
-    if rows_per_tick < 1.1 and not _is_rounded(times, usual):
-        guesses.append(usual)
-    grids = sorted((_refine(times, guess, suspects, anchors, window) for guess in guesses), key=lambda g: g.length)
-    # More gaps always fit a little better, so they must fit much better.
-    grid = grids[-1] if grids[-1].jitter < 0.7 * grids[0].jitter else grids[0]
-
+    grids = [_refine(times, spanned, suspects, anchors, window)]
+    if rounded := rows_per_tick < 1.1 and _is_rounded(times, usual):
+        # Rounding makes many steps suspect, and over a whole window a wandering clock may gain half a sample.
+        grids.append(_refine(times, spanned, suspects, anchors, window // 2, rise=0.75))
+    elif rows_per_tick < 1.1:
+        grids.append(_refine(times, usual, suspects, anchors, window))
+    grids.sort(key=lambda grid: grid.length)
+    # More gaps always fit a little better, so they must fit much better, and leave rounded stamps no wander.
+    grid = grids[-1] if grids[-1].jitter < min(0.7 * grids[0].jitter, tick if rounded else math.inf) else grids[0]
     return grid if _is_steady(grid, tick, rows_per_tick == 1) else None
 
 
@@ -139,7 +143,7 @@ def _fit_bursts(times: np.ndarray, stated: float | None) -> Grid | None:
     suspects, window = firsts[between > 1.4 * interval], max(_WINDOW_ROWS, 8 * size)
     # A clock that has just ticked is right on the first row, and the arrival of a packet on its last.
     fits = (
-        _refine(times, period, suspects, anchors[_some(len(anchors))], window, max(2, 0.6 * size), packet)
+        _refine(times, period, suspects, anchors[_some(len(anchors))], window, least=max(2, 0.6 * size), packet=packet)
         for anchors in (firsts, firsts - 1)
     )
     grid = min(fits, key=lambda fit: fit.jitter)
@@ -165,22 +169,16 @@ def _is_steady(grid: Grid, tick: float, times_differ: bool) -> bool:
 
 
 def _refine(
-    times: np.ndarray,
-    period: float,
-    suspects: np.ndarray,
-    anchors: np.ndarray,
-    window: int,
-    least: float = 1,
-    packet: int = 1,
+    times: np.ndarray, period: float, suspects: np.ndarray, anchors: np.ndarray, window: int, **limits: Any
 ) -> Grid:
     """Find the gaps from the period and the period from the gaps, in turn."""
-    grid = _find_gaps(times, suspects, period, window, least, packet)
+    grid = _find_gaps(times, suspects, period, window, **limits)
     for _ in range(3):
         previous = period
         period = _slope(anchors, times[anchors], np.searchsorted(grid.run_rows, anchors, side="right")) or period
         if abs(period / previous - 1) * max(window, grid.length - grid.rows) < 0.01:
             break
-        grid = _find_gaps(times, suspects, period, window, least, packet)
+        grid = _find_gaps(times, suspects, period, window, **limits)
     slots = grid.slots(anchors)
     period = _slope(slots, times[anchors], np.zeros_like(slots)) or period
     errors = times[anchors] - times[0] - period * slots
@@ -218,10 +216,18 @@ def _is_rounded(times: np.ndarray, tick: float) -> bool:
     return bool(low >= 1 and np.mean((extra == low) | (extra == low + 1)) > 0.7)
 
 
-def _find_gaps(times: np.ndarray, suspects: np.ndarray, period: float, window: int, least: float, packet: int) -> Grid:
+def _find_gaps(
+    times: np.ndarray,
+    suspects: np.ndarray,
+    period: float,
+    window: int,
+    least: float = 1,
+    packet: int = 1,
+    rise: float = 0,
+) -> Grid:
     """Compare how far the clock is ahead of the slots, at the least, before and after each long step.
 
-    A gap has `least` slots or more, and is a whole number of packets.
+    A gap has `least` slots or more, is a whole number of packets, and puts the clock ahead by over `rise` slots.
     """
     run_rows, run_slots = [0], [0]
     counts = np.arange(window)
@@ -234,9 +240,9 @@ def _find_gaps(times: np.ndarray, suspects: np.ndarray, period: float, window: i
         before = min(before, lead) if row - start < 4 else lead
         ahead = times[row : row + window]
         after = np.min((ahead - times[0]) / period - counts[: len(ahead)]) - slot
-        # Near either end there are too few packets to tell a late one from a lost one.
-        doubt = 3 if least > 1 and min(row, len(ahead)) < window / 2 else 1
-        if (lost := packet * round((after - before) / packet)) >= doubt * least:
+        # Near either end there are too few packets or ticks to tell a late one from a lost one.
+        at_end, lost = min(row, len(ahead)) < window / 2, packet * round((after - before) / packet)
+        if lost >= (3 * least if at_end and least > 1 else least) and after - before > (1.5 if at_end else 1) * rise:
             run_rows.append(row)
             run_slots.append(slot + lost)
             before = after - lost

@@ -117,3 +117,11 @@ def test_sensors_with_rows_of_their_own_each_keep_their_rate(write, fast, slow):
     assert recording.rates == {"a": fast, "b": slow}
     assert_array_equal(recording.channels["a"], np.arange(10 * fast))
     assert_array_equal(recording.channels["b"], [*[np.nan] * 2 * slow, *range(8 * slow)])
+
+
+@pytest.mark.parametrize("tick", [1 / 64, 0.0156])
+@pytest.mark.parametrize("lost", [0, 1, 40])
+def test_a_wandering_clock_in_coarse_ticks_has_only_its_true_gaps(tick, lost):
+    slots = np.r_[0:1400, 1400 + lost : 4000]
+    grid = fit_grid(((slots / 50 + 0.08 * np.sin(slots / 300)) // tick * tick).round(3))
+    assert (grid.rate, grid.length) == (pytest.approx(50, rel=0.005), 4000)
