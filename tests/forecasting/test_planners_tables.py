@@ -80,3 +80,13 @@ def test_opening_hours_in_a_frame_keep_their_zone():
     rows = forecast(pd.Series(hours.hour * 1.5, hours), 2)
     assert list(map(str, rows["time"])) == ["2024-04-01 09:00:00+02:00", "2024-04-01 10:00:00+02:00"]
     np.testing.assert_allclose(rows["forecast"], [13.5, 15], atol=0.3)
+
+
+def test_empty_sundays_are_neither_forecast_nor_filled_and_a_stray_one_keeps_its_value():
+    days = pd.date_range("2024-01-01", periods=140, name="date")
+    sales = pd.Series(100.0 + 10 * days.day_of_week, days, name="sales").mask(days.day_of_week == 6)
+    sales.iloc[[30, 48]] = np.nan, 7
+    assert forecast(sales, 7)["time"].dt.day_of_week.tolist() == [0, 1, 2, 3, 4, 5, 0]
+    filled = fill_gaps(sales)
+    assert filled.iloc[30] == pytest.approx(120, abs=15)
+    assert filled.drop(days[30]).equals(sales.drop(days[30]))

@@ -51,9 +51,9 @@ def tidy_all(cells: Sequence[str] | pa.Array, are_names: bool = False) -> pa.Arr
     """`tidy` for many cells. Names keep their signs, such as µ and ℃, and get one spelling of an accent or a space."""
     cells = cells.combine_chunks() if isinstance(cells, pa.ChunkedArray) else cells
     cells = cells if isinstance(cells, pa.Array) else pa.array(cells, pa.string())
-    if not pc.all(pc.string_is_ascii(cells), min_count=0).as_py():
+    if not pc.all((pc.ascii_is_printable if are_names else pc.string_is_ascii)(cells), min_count=0).as_py():
         each = (unicodedata.normalize("NFC", cell) if are_names else tidy(cell) for cell in cells.to_pylist())
-        cells = pc.replace_substring_regex(pa.array(each, cells.type), r"\p{Z}", " ")
+        cells = pc.replace_substring_regex(pa.array(each, cells.type), r"[\s\p{Z}]*[\t-\r\x{85}][\s\p{Z}]*|\p{Z}", " ")
     return pc.ascii_trim(pc.ascii_trim_whitespace(cells), "'")
 
 

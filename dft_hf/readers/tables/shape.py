@@ -81,8 +81,10 @@ def _periods_across(sheet: Sheet) -> tuple[str, dict[Column, str]]:
         for column in others
         if column not in titles
     )
-    # Channels may be numbered as steps are, but then the rows have no names.
-    return ("", {}) if len(titles) < 3 or has_clock or (kind == "step" and first.kind != "text") else (kind, titles)
+    # Channels may be numbered as steps are, or two of them as years, but then the rows have no names.
+    named_rows = first.kind == "text" or names.is_key(first.name) or _part_down(first) in ("month", "quarter")
+    enough = len(titles) > 2 or (len(titles) == 2 and kind in ("year", "date") and named_rows)
+    return (kind, titles) if enough and not has_clock and (kind != "step" or first.kind == "text") else ("", {})
 
 
 def _is_numbered_clock(column: Column) -> bool:

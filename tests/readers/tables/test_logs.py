@@ -141,6 +141,62 @@ def test_times_that_never_have_a_row_are_stepped_over_and_a_holiday_is_a_gap(wri
     assert "stepped over as closed" in " ".join(recording.notes)
 
 
+SHOPS = pytest.mark.parametrize(
+    ("freq", "days", "hours", "zone"),
+    [
+        ("D", range(6), (0, 24), None),
+        ("D", range(5), (0, 24), None),
+        ("h", range(7), (9, 18), None),
+        ("30min", range(6), (9, 18), "Europe/Berlin"),
+    ],
+)
+
+
+@SHOPS
+@pytest.mark.parametrize("way", [1, -1], ids=["oldest first", "newest first"])
+def test_times_whose_rows_are_all_empty_are_closed_and_a_holiday_is_a_gap(write, freq, days, hours, zone, way):
+    dates = open_dates(freq, days, hours, zone)
+    values = np.where(np.arange(len(dates)) == 7, np.nan, wave(len(dates)))
+    series = pd.Series(values, dates, name="y").reindex(open_dates(freq, range(7), zone=zone))[::way]
+    for source in (series, write(series.to_csv())):
+        placed = read_placed(source)
+        (recording,), (rows, samples, _) = placed.recordings, placed.cells(0, "y")
+        assert_array_equal(recording.channels["y"], values)
+        assert list(map(str, recording.dates(len(dates)))) == list(map(str, dates))
+        assert series.index[rows].equals(dates[samples])
+        assert f"Left out {len(series) - len(dates):,} empty row(s)" in " ".join(recording.notes)
+
+
+@SHOPS
+@pytest.mark.parametrize("others_are_empty", [False, True])
+def test_a_stray_row_leaves_its_time_closed_and_is_named(freq, days, hours, zone, others_are_empty):
+    dates, stray = open_dates(freq, days, hours, zone), "2024-04-07" + " 03:00" * (freq != "D")
+    series = pd.Series(wave(len(dates)), dates, name="y")
+    series[pd.Timestamp(stray, tz=zone)] = 5
+    recording = read(series.sort_index().asfreq(freq) if others_are_empty else series.sort_index())
+    assert_array_equal(recording.channels["y"], wave(len(dates)))
+    assert list(map(str, recording.dates(len(dates)))) == list(map(str, dates))
+    assert f"otherwise closed: {stray}" in " ".join(recording.notes)
+
+
+@pytest.mark.parametrize(
+    ("sundays", "closed"), [([3, 20], True), ([51], True), ([50, 51], False), (range(3, 52, 4), False)]
+)
+def test_two_sundays_in_a_year_are_strays_unless_they_are_the_latest(sundays, closed):
+    days = pd.date_range("2024-01-01", periods=364)
+    days = days[(days.day_of_week < 6) | np.isin(np.arange(364) // 7, sundays)]
+    assert len(read(pd.Series(wave(len(days)), days, name="y")).channels["y"]) == (312 if closed else 364)
+
+
+@pytest.mark.parametrize(
+    ("freq", "count", "empty"), [("D", 12, [5, 6]), ("h", 240, range(115, 170)), ("h", 720, range(1, 720, 3))]
+)
+def test_an_outage_over_a_weekend_and_a_pattern_of_lost_samples_stay_gaps(freq, count, empty):
+    values = np.where(np.isin(np.arange(count), empty), np.nan, wave(count))
+    series = pd.Series(values, pd.date_range("2024-01-01", periods=count, freq=freq), name="y")
+    assert_array_equal(read(series).channels["y"], values)
+
+
 def test_each_key_keeps_its_own_closed_days_and_a_new_one_takes_those_of_the_longest():
     days = {
         "long": open_dates("D", range(6)),
@@ -162,9 +218,9 @@ def test_rows_that_are_absent_by_chance_hardly_ever_close_a_time(freq, count, sh
     assert sum("closed" in note for note in notes) <= (2 if count == 30 else 0)
 
 
-@pytest.mark.parametrize("rate", [None, 125])
-def test_a_host_clock_that_wanders_against_the_sensor_gives_a_rate_with_a_note(write, rate):
-    seconds = np.arange(4000) / 125 + 0.08 * np.sin(np.arange(4000) / 900)
+@pytest.mark.parametrize(("rate", "swing"), [(None, 900), (125, 900), (50, 900), (50, 300), (60, 300)])
+def test_a_host_clock_that_wanders_against_the_sensor_gives_a_rate_with_a_note(write, rate, swing):
+    seconds = np.arange(4000) / (rate or 125) + 0.08 * np.sin(np.arange(4000) / swing)
     made = write(table("time_s,pulse", (seconds * 64 // 1 / 64).round(3), wave(4000)))
     recording = read(made if rate else CASES / "wandering_clock.csv")
     assert len(recording.channels["pulse"]) == (4000 if rate else 1500)

@@ -110,11 +110,44 @@ def test_numbered_months_and_steps_run_across_too(write):
 
 
 def test_a_table_without_any_time_is_said_to_be_read_from_the_top(write):
-    assert "from the top" in read_placed(write("Product,2022,2023\nA,1,2\nB,3,4\n")).recordings[0].notes[-1]
+    assert "from the top" in read_placed(write("Product,plan,actual\nA,1,2\nB,3,4\n")).recordings[0].notes[-1]
 
 
-def test_a_key_is_one_whatever_space_it_is_typed_with(write):
-    assert list(series_of(write(table("shop,month,y", ["a\xa0b", "a b", "a b"], MONTHS[:3].date, wave(3))))) == ["a b"]
+@pytest.mark.parametrize("head", ["Product", "Sales by year,,\nProduct", ""])
+def test_two_years_across_are_melted(write, head):
+    text = f"{head},2022,2023\nA,1,2\nB,3,4\n"
+    for source in (write(text), pd.DataFrame({"Product": ["A", "B"], 2022: [1, 3], 2023: [2, 4]})):
+        assert_series(series_of(source)["B"], [3, 4], pd.date_range("2022", periods=2, freq="YS"))
+
+
+@pytest.mark.parametrize("months", [MONTHS[:12].strftime("%b"), range(1, 13)], ids=["named", "numbered"])
+def test_last_year_beside_this_year_is_one_series(write, months):
+    (found,) = series_of(write(table("Month,2021,2022", months, wave(12), wave(24)[12:]))).values()
+    assert_series(found, wave(24), MONTHS[:24])
+
+
+@pytest.mark.parametrize("text", ["note,x,y\na,2047,2048\nb,7,8\nc,5,6\n", "a,2047,2048\nb,2046,2050\nc,2041,2049\n"])
+def test_two_values_like_years_stay_values(write, text):
+    assert [values[0] for values in read_placed(write(text)).recordings[0].channels.values()] == [2047, 2048]
+
+
+@pytest.mark.parametrize("row", [0, 1, 5])
+@pytest.mark.parametrize("space", ["\xa0", "\t", "\n", "\r\n", " \n"])
+def test_a_key_is_one_whatever_space_it_is_typed_with(write, space, row):
+    frame = pd.DataFrame({"shop": ["a b", "c d"] * 3, "month": MONTHS[:3].repeat(2), "y": wave(6)})
+    frame.loc[row, "shop"] = frame["shop"][row].replace(" ", space)
+    for source in (frame, write(frame.to_csv(index=False))):
+        found = series_of(source)
+        assert list(found) == ["a b", "c d"]
+        assert_series(found["c d"], wave(6)[1::2], MONTHS[:3])
+
+
+def test_a_table_of_thousands_of_columns_is_read_whole(write):
+    values = np.arange(6 * 3000).reshape(6, -1) % 97 / 2
+    frame = pd.DataFrame(values, MONTHS[:6].rename("month")).add_prefix("shop ")
+    channels = read(write(frame.to_csv())).channels
+    assert list(channels) == list(frame.columns)
+    assert_array_equal(np.column_stack(list(channels.values())), values)
 
 
 def test_amounts_as_accounts_write_them(write):

@@ -118,7 +118,8 @@ def _row_of_periods(rows: list[Row], grid: list[list[str]]) -> int | None:
         is_led = grid[row][0] in ("text", "empty") or len(found) == len(cells) > 4
         years = [int(text) for text in found.values() if text.isdigit()]
         steady = not years or (is_led and 0 < max(np.abs(np.diff(years)), default=0) <= 10)
-        if len(found) >= 3 and steady and not {"text", *STAMPS} & set(below) and len(grid[row + 1]) > min(found):
+        enough = len(found) > 2 or (len(found) == 2 and is_led and _heads_two(rows, grid, row, list(found)))
+        if enough and steady and not {"text", *STAMPS} & set(below) and len(grid[row + 1]) > min(found):
             for at, year in enumerate(spread(rows[row - 1][1] if row else [])):
                 if at in found and not cells[at].isdigit() and period_of(f"{cells[at]} {year}"):
                     cells[at] += f" {year}"
@@ -126,6 +127,14 @@ def _row_of_periods(rows: list[Row], grid: list[list[str]]) -> int | None:
         if grid[row].count("number") > len(years) + 2:
             break
     return None
+
+
+def _heads_two(rows: list[Row], grid: list[list[str]], row: int, columns: list[int]) -> bool:
+    """Two numbers are often like years by chance. As titles they have no names above them, and other numbers below."""
+    above = [kind for kinds in grid[:row][-1:] for at, kind in enumerate(kinds) if at in columns]
+    below = [period_of(cell) for _, cells in rows[row + 1 :] for at, cell in enumerate(cells) if at in columns]
+    fits = len(grid[row]) == usual_width(grid) and grid[row].count("number") <= 2
+    return fits and above != ["text", "text"] and 2 * below.count(None) >= len(below)
 
 
 def _is_halves(cells: list[str]) -> bool:

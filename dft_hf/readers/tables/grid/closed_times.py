@@ -65,6 +65,15 @@ def open_times(local: np.ndarray, size: int) -> tuple[pd.DateOffset | OpeningHou
     return step if size == DAY else best, best.slots(local) - best.slots(local[0])
 
 
+def is_open(step: object, local: np.ndarray, size: int) -> np.ndarray:
+    """Which local seconds fall in one of a step's open times, each of which lasts `size` seconds."""
+    if isinstance(step, OpeningHours):
+        return step.slots(local + 1) > step.slots(local + 1 - size)
+    if isinstance(step, pd.offsets.BusinessDay):
+        return np.is_busday((local // DAY).astype("M8[D]"), getattr(step, "weekmask", None) or "1111100")
+    return np.ones(len(local), bool)
+
+
 def _log_choices(total: int, chosen: int) -> float:
     return math.lgamma(total + 1) - math.lgamma(chosen + 1) - math.lgamma(total - chosen + 1)
 
@@ -82,4 +91,4 @@ def describe_closed(step: object) -> list[str]:
     if not isinstance(step, OpeningHours | pd.offsets.CustomBusinessDay):
         return []
     shown = step if isinstance(step, OpeningHours) else step.weekmask
-    return [f"The rows keep to {shown}. Other times never have a row, and are stepped over as closed."]
+    return [f"The rows keep to {shown}. Other times are stepped over as closed."]

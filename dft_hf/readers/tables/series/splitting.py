@@ -13,6 +13,7 @@ from ..groups import Group, Grouped, combine, named, numbered
 from ..sheet import Clock, Column, Sheet, listed, narrow
 from ..times import Rows, Times
 from .channels import ChannelChoice
+from .closed_rows import drop_closed
 from .keys import find_keys, steady_share
 from .labels import LabelColumn
 from .long_tables import by_variable, long_channels
@@ -69,6 +70,8 @@ def split_series(sheet: Sheet, clock: Clock, options: ReadOptions, one_grid: boo
             _gather(group, table, grouped, options)
         except ReadError as error:
             raise named(error, group, keyed) from error
+        if group.times and not (irregular or label or options.rate):
+            drop_closed(group, len(table.groups))
     return grouped
 
 
