@@ -95,7 +95,7 @@ class Sheet:
     rate: float | None = None
     skipped_blanks: bool = False
     text: Table | None = None
-    lines: Sequence[int] = ()
+    lines: Sequence[int] | pd.Index = ()
     keys: list[Column] | None = None
 
     def __len__(self) -> int:

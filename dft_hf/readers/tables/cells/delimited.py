@@ -6,13 +6,11 @@ thousands separator, is first split into cells by Python.
 
 import re
 from array import array
-from bisect import bisect_right
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv
@@ -30,21 +28,6 @@ _BLOCK_CHARACTERS = 1 << 18
 _FOOTER = re.compile(r"(?:grand )?(?:totals?|sum|mean|average):?", re.IGNORECASE)
 _COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A|#)")
 _TEXT = pa.dictionary(pa.int32(), pa.string())
-
-
-@dataclass
-class Lines(Sequence[int]):
-    """The line of each row: for each block its first row, and the lines of its rows."""
-
-    first_rows: list[int] = field(default_factory=list)
-    blocks: list[Sequence[int]] = field(default_factory=list)
-
-    def __len__(self) -> int:
-        return self.first_rows[-1] + len(self.blocks[-1]) if self.blocks else 0
-
-    def __getitem__(self, row: Any) -> Any:
-        block = bisect_right(self.first_rows, row) - 1
-        return self.blocks[block][row - self.first_rows[block]]
 
 
 class _Growing:
@@ -87,7 +70,7 @@ class _Reader:
         self.footer: int | None = None
 
     def read(self) -> Sheet:
-        lines, done, text_size = Lines(), self.header.last_line, 0
+        lines, length, done, text_size = [], 0, self.header.last_line, 0
         arrow_options = self._arrow_options()
         for block in self.table.text.blocks(done, self.size):
             count = block.count("\n") + (not block.endswith("\n"))
@@ -96,13 +79,15 @@ class _Reader:
                 numbers, cells = self._split(block, done)
             done, text_size = done + count, text_size + len(block)
             if numbers:
-                lines.first_rows.append(len(lines))
-                lines.blocks.append(numbers)
+                # Consecutive lines stay a range, which takes no memory.
+                span = range(numbers[0], numbers[-1] + 1)
+                lines.append(pd.Index(span if len(span) == len(numbers) else np.asarray(numbers)))
+                length += len(numbers)
                 for column, each in zip(self.columns, cells, strict=True):
                     column.extend(each, self.parser)
-            self.options.check_size(8 * len(lines) * len(self.options.channels or self.columns[1:]))
+            self.options.check_size(8 * length * len(self.options.channels or self.columns[1:]))
             self.options.check_size(text_size, "The unpacked file")
-        if not len(lines):
+        if not length:
             raise ReadError("There are no rows of numbers. If the cells are parted in an unusual way, use --delimiter.")
         pa.default_memory_pool().release_unused()
         header, columns = self.header, []
@@ -115,8 +100,9 @@ class _Reader:
             if words is not None and header.kinds[index] == "empty":
                 filled = words.filter(~self.parser.is_missing(words))
                 columns[-1].kind = column_kind(filled[: len(header.sample)].to_pylist(), self.options)
-        found = columns, len(lines), self.parser, lambda row: f"line {lines[row]}", list(self.notes), header.rate
-        return Sheet(*found, self.skipped_blanks, self.table, lines)
+        line_of = lines[0].append(lines[1:])
+        found = columns, length, self.parser, lambda row: f"line {line_of[row]}", list(self.notes), header.rate
+        return Sheet(*found, self.skipped_blanks, self.table, line_of)
 
     def _is_text(self, index: int) -> bool:
         """Whether to keep a column's spelling. As numbers, the keys 007 and 7 would be one, as would two long ones."""
