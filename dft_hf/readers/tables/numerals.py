@@ -57,6 +57,10 @@ def tidy_all(cells: Sequence[str] | pa.Array, are_names: bool = False) -> pa.Arr
     return pc.ascii_trim(pc.ascii_trim_whitespace(cells), "'")
 
 
+def missing_texts(options: ReadOptions) -> frozenset[str]:
+    return MISSING | {tidy(text).casefold() for text in options.missing}
+
+
 def readings(cell: str) -> list[float]:
     """What a cell means under each decimal mark that makes it a number.
 
@@ -84,7 +88,7 @@ class NumberParser:
 
     def __init__(self, cells: Callable[[], Iterable[tuple]], delimiter: str, options: ReadOptions) -> None:
         self._cells, self._delimiter, self._options = cells, delimiter, options
-        self.missing = MISSING | {tidy(text).casefold() for text in options.missing}
+        self.missing = missing_texts(options)
         self._missing_codes = [min(values, key=abs) for values in map(readings, options.missing) if values]
 
     def parse(self, cells: Sequence[str] | pa.Array, signs: set[str] | None = None) -> np.ndarray:

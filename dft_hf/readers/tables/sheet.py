@@ -37,7 +37,7 @@ class Column:
     unit: str
     kind: str
     position: int | None
-    values: np.ndarray
+    values: np.ndarray = field(default_factory=lambda: np.empty(0))
     words: pa.ChunkedArray | None = None
     times: Times | None = None
     fault: str = ""

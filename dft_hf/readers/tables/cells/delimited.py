@@ -33,11 +33,10 @@ _TEXT = pa.dictionary(pa.int32(), pa.string())
 class _Growing:
     """One column so far: floats, or for text the words of each block and each row's index into them all."""
 
-    def __init__(self, as_text: bool) -> None:
-        self.as_text, self.values, self.fault = as_text, array("i" if as_text else "d"), ""
+    def __init__(self, column: Column, as_text: bool) -> None:
+        self.column, self.as_text, self.values = column, as_text, array("i" if as_text else "d")
         self.words: list[pa.Array] = []
         self.word_count = 0
-        self.signs: set[str] = set()
 
     def extend(self, cells: pa.Array, parser: NumberParser) -> None:
         if self.as_text:
@@ -47,8 +46,8 @@ class _Growing:
             self.word_count += len(cells.dictionary)
         elif cells.type == pa.float64():
             values = parser.without_codes(np.asarray(cells))
-        elif np.isinf(values := parser.parse(cells, self.signs)).any() and not self.fault:
-            self.fault = cells[np.isinf(values).argmax()].as_py().strip()
+        elif np.isinf(values := parser.parse(cells, self.column.signs)).any() and not self.column.fault:
+            self.column.fault = cells[np.isinf(values).argmax()].as_py().strip()
         self.values.frombytes(values.view(np.uint8))
 
 
@@ -61,10 +60,11 @@ class _Reader:
     def __init__(self, table: Table, header: Header, options: ReadOptions) -> None:
         self.table, self.header, self.options = table, header, options
         self.notes = dict.fromkeys(table.notes)
-        self.width = len(header.names)
+        self.width = len(header.columns)
         self.size = max(_BLOCK_CHARACTERS, _BLOCK_CHARACTERS * self.width // 64)
         self.parser = NumberParser(self._number_cells, table.delimiter, options)
-        self.columns = [_Growing(self._is_text(index)) for index in range(self.width)]
+        self.columns = [_Growing(column, self._is_text(column, at)) for at, column in enumerate(header.columns)]
+        self.kinds = [column.kind for column in header.columns]
         self.blanks: list[int] = []
         self.skipped_blanks = False
         self.footer: int | None = None
@@ -90,25 +90,20 @@ class _Reader:
         if not length:
             raise ReadError("There are no rows of numbers. If the cells are parted in an unusual way, use --delimiter.")
         pa.default_memory_pool().release_unused()
-        header, columns = self.header, []
-        for index, heading in enumerate(zip(header.titles, header.names, header.units, header.kinds, strict=True)):
-            grown = self.columns[index]
-            words = pa.chunked_array(grown.words) if grown.as_text else None
-            columns.append(
-                Column(*heading, index, np.asarray(grown.values), words, fault=grown.fault, signs=grown.signs)
-            )
-            if words is not None and header.kinds[index] == "empty":
-                filled = words.filter(~self.parser.is_missing(words))
-                columns[-1].kind = column_kind(filled[: len(header.sample)].to_pylist(), self.options)
+        header = self.header
+        for grown, column in zip(self.columns, header.columns, strict=True):
+            column.values, column.words = np.asarray(grown.values), pa.chunked_array(grown.words, pa.string()) or None
+            if column.words is not None and column.kind == "empty":
+                filled = column.words.filter(~self.parser.is_missing(column.words))
+                column.kind = column_kind(filled[: len(header.sample)].to_pylist(), self.options)
         line_of = lines[0].append(lines[1:])
-        found = columns, length, self.parser, lambda row: f"line {line_of[row]}", list(self.notes), header.rate
+        found = header.columns, length, self.parser, lambda row: f"line {line_of[row]}", list(self.notes), header.rate
         return Sheet(*found, self.skipped_blanks, self.table, line_of)
 
-    def _is_text(self, index: int) -> bool:
+    def _is_text(self, column: Column, index: int) -> bool:
         """Whether to keep a column's spelling. As numbers, the keys 007 and 7 would be one, as would two long ones."""
-        name = self.header.names[index]
         named = {text.strip().casefold() for text in (*self.options.id_column, self.options.label_column or "")}
-        if self.header.kinds[index] != "number" or names.is_key(name) or name.casefold() in named:
+        if column.kind != "number" or names.is_key(column.name) or column.name.casefold() in named:
             return True
         cells = [cell.strip() for _, row in self.header.sample for cell in row[index : index + 1]]
         return all(map(str.isdigit, cells)) and any(len(cell) > 1 and cell[0] == "0" for cell in cells)
@@ -176,7 +171,7 @@ class _Reader:
             self.skipped_blanks |= bool(self.blanks) and not self.options.keep_blank_rows
             self.blanks.clear()
             lead = cells[0][:1]
-            if lead == "#" and _COMMENT.match(cells[0]) and (self.header.kinds[0] != "text" or len(cells) < self.width):
+            if lead == "#" and _COMMENT.match(cells[0]) and (self.kinds[0] != "text" or len(cells) < self.width):
                 continue
             if lead.isalpha() and _FOOTER.fullmatch(cells[0].strip()) and self._is_footer(line, cells):
                 self.footer = line
@@ -190,16 +185,17 @@ class _Reader:
 
     def _is_footer(self, line: int, cells: list[str]) -> bool:
         """Whether a row that starts with a word such as "Total" sums up the others, and is not one of them."""
-        if self.header.kinds[0] != "text":
-            return line > self.header.sample[0][0]
-        sample, full = self.header.sample, sum(bool(cell.strip()) for cell in cells) >= self.width
+        full = sum(bool(cell.strip()) for cell in cells) >= self.width
         # A key of that name has a time of its own.
-        timed = any(kind != "number" for kind in self.header.kinds[1:]) or any(map(_is_clock, self.header.names[1:]))
-        return line > sample[0][0] and not (full and timed)
+        others = self.header.columns[1:]
+        timed = any(
+            each.kind != "number" or names.is_time(each.name, "") or names.is_date(each.name) for each in others
+        )
+        return line > self.header.sample[0][0] and not (self.kinds[0] == "text" and full and timed)
 
     def _number_cells(self) -> Iterator[tuple[int, str, int]]:
         """The cells that may show the decimal mark."""
-        columns = [index for index, kind in enumerate(self.header.kinds) if kind in ("number", "empty")]
+        columns = [index for index, kind in enumerate(self.kinds) if kind in ("number", "empty")]
         sample, delimiter = self.header.sample, self.table.delimiter
         yield from ((line, cells[at], at) for line, cells in sample for at in columns if at < len(cells))
         # The rest matters only if some number has a mark that the delimiter does not lead one to expect.
@@ -215,7 +211,3 @@ class _Reader:
         if any(pc.match_substring_regex(pa.scalar(block), pattern).as_py() for block in suspects):
             rows = self.table.rows(sample[-1][0])
             yield from ((line, cells[at], at) for line, cells in rows for at in columns if at < len(cells))
-
-
-def _is_clock(name: str) -> bool:
-    return names.is_time(name, "") or names.is_date(name)

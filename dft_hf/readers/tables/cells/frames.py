@@ -50,7 +50,7 @@ def read_frame(source: Path | pd.DataFrame | pd.Series, options: ReadOptions) ->
     names = names[frame.shape[1] :] + names[: frame.shape[1]]
     sources = [*((None, level) for level in levels), *((at, cells) for at, (_, cells) in enumerate(frame.items()))]
     columns = [
-        _fill(Column(title, name, unit, "number", position, np.empty(0)), cells, options)
+        _fill(Column(title, name, unit, "number", position), cells, options)
         for title, name, unit, (position, cells) in zip(titles, names, units, sources, strict=True)
     ]
     texts = [column.words for column in columns if column.kind == "number" and column.words is not None]

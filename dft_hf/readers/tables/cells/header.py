@@ -9,8 +9,8 @@ import numpy as np
 from ...options import ReadOptions
 from ...recording import ReadError, unique_names
 from ..clock.spelled import period_of
-from ..numerals import is_number
-from ..sheet import STAMPS
+from ..numerals import is_number, missing_texts
+from ..sheet import STAMPS, Column
 from ..table import Row, Table
 from .heading import (
     HEADING_ROWS,
@@ -23,7 +23,7 @@ from .heading import (
     split_units,
     spread,
 )
-from .kinds import cell_kind, column_kinds, missing_texts, usual_width
+from .kinds import cell_kind, column_kinds, usual_width
 from .preamble import stated_rate, stated_unit
 
 _HEAD_ROWS, _HEAD_CELLS, _PREAMBLE_ROWS = 400, 200_000, 30
@@ -34,19 +34,13 @@ class Header:
     """The columns of a table.
 
     Attributes:
-        titles: Each column's heading as written, or "".
-        names: A name for each column, without its unit and unlike any other.
-        units: Each column's unit, or "".
-        kinds: What each column's first rows hold: "number", "date", "time", "both", "text" or "empty".
+        columns: What each is called and what its first rows hold, as yet without values.
         sample: The first rows of data.
         last_line: The last line that is part of the header or of what is above it, or 0.
         rate: The rate that those lines state.
     """
 
-    titles: list[str]
-    names: list[str]
-    units: list[str]
-    kinds: list[str]
+    columns: list[Column]
     sample: list[Row]
     last_line: int
     rate: float | None = None
@@ -107,7 +101,8 @@ def find_header(table: Table, options: ReadOptions) -> Header:
     if top is not None and not given and any(is_number(title) and not period_of(title) for title in titles):
         table.notes.append(f"Line {rows[top][0]} was taken as the column names. If it is data, use --header-line 0.")
     last_line = 0 if not start else rows[start][0] - 1 if top is None else rows[start - 1][0]
-    return Header(titles, unique_names(names), units, kinds, rows[start:], last_line, stated_rate(preamble + settings))
+    columns = [Column(*each, at) for at, each in enumerate(zip(titles, unique_names(names), units, kinds, strict=True))]
+    return Header(columns, rows[start:], last_line, stated_rate(preamble + settings))
 
 
 def _row_of_periods(rows: list[Row], grid: list[list[str]]) -> int | None:

@@ -4,17 +4,13 @@ from collections import Counter
 
 from ...options import ReadOptions
 from ..clock.stamps import stamp_kind
-from ..numerals import MISSING, is_number, tidy
+from ..numerals import is_number, missing_texts, tidy
 
 
 def column_kind(cells: list[str], options: ReadOptions) -> str:
     """What most of some cells hold."""
     missing = missing_texts(options)
     return column_kinds([[cell_kind(cell, missing)] for cell in cells], 1)[0]
-
-
-def missing_texts(options: ReadOptions) -> frozenset[str]:
-    return MISSING | {tidy(text).casefold() for text in options.missing}
 
 
 def cell_kind(cell: str, missing: frozenset[str]) -> str:

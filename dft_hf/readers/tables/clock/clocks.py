@@ -107,22 +107,17 @@ def _candidates(sheet: Sheet, free: list[Column], options: ReadOptions) -> list[
     if dates or sure:
         return [clock for clock in dates if _runs(clock.times.seconds)] or dates or sure
 
-    named = [
-        column for column in numbers if names.is_date(column.name) or (not column.title and column.position is None)
-    ]
-    named += [
-        column for column in numbers[:1] if column not in named and _may_be_date(sheet.numbers(column, slice(1))[0])
-    ]
+    unnamed_index = [column for column in numbers if not column.title and column.position is None]
+    named = [column for column in numbers if names.is_date(column.name) or column in unnamed_index]
+    named += [each for each in numbers[:1] if each not in named and _may_be_date(sheet.numbers(each, slice(1))[0])]
     spelled = [[column] for column in named if numbered_dates(sheet.numbers(column), column.name or "year")]
     if dates := _read(sheet, _parts(free), options) or _read(sheet, spelled, options):
         return dates
-    loose = [
-        column for column in numbers if names.mentions_time(column.name, column.unit) or names.is_date(column.name)
-    ]
-    loose += [column for column in numbers if column not in loose and names.counts_steps(column.name)]
-    loose += [column for column in numbers[:1] if column not in loose and _keeps_stated_time(sheet, column)]
-    loose += [column for column in numbers if column not in loose and column.position is None and not column.title]
-    clocks = [clock for clock in _read(sheet, [[column] for column in loose], options) if _runs(clock.times.seconds)]
+    loose = [each for each in numbers if names.mentions_time(each.name, each.unit) or names.is_date(each.name)]
+    loose += [column for column in numbers if names.counts_steps(column.name)]
+    loose += [column for column in numbers[:1] if _keeps_stated_time(sheet, column)] + unnamed_index
+    clocks = _read(sheet, [[column] for column in dict.fromkeys(loose)], options)
+    clocks = [clock for clock in clocks if _runs(clock.times.seconds)]
     for clock in clocks:
         clock.times.guessed = True
     known = [clock for clock in clocks if not clock.error]

@@ -47,10 +47,9 @@ def from_parts(parts: Mapping[str, np.ndarray]) -> Times | None:
     if any(not np.isfinite(values).all() or (values % 1).any() for name, values in parts.items() if name != "second"):
         return None
     limits = {"year": 9999, "quarter": 4, "month": 12, "week": 53, "day": 31, "doy": 366}
-    if any(parts[name].min() < 1 or parts[name].max() > limits[name] for name in limits.keys() & parts.keys()):
-        return None
-    of_day = {"hour": (24, 3600), "minute": (59, 60), "second": (60, 1)}
-    if any(parts[name].min() < 0 or parts[name].max() > of_day[name][0] for name in of_day.keys() & parts.keys()):
+    limits |= {"hour": 24, "minute": 59, "second": 60}
+    of_day = {"hour": 3600, "minute": 60, "second": 1}
+    if any(each.min() < (0 if name in of_day else 1) or each.max() > limits[name] for name, each in parts.items()):
         return None
     month = parts["month"] - 1 if "month" in parts else 3 * (parts.get("quarter", 1) - 1)
     months = (12 * (parts["year"] - 1970) + month).astype(np.int64).astype("M8[M]")
@@ -60,7 +59,7 @@ def from_parts(parts: Mapping[str, np.ndarray]) -> Times | None:
     if "week" in parts:
         # The first ISO week holds 4 January, and 1 January 1970 was a Thursday.
         days = days + 3 - (days + 6) % 7 + 7 * (parts["week"] - 1)
-    seconds = DAY * days + sum(size * parts[name] for name, (_, size) in of_day.items() if name in parts)
+    seconds = DAY * days + sum(size * parts[name] for name, size in of_day.items() if name in parts)
     steps = {"day": None, "doy": None, "week": "7D", "month": "MS", "quarter": "QS", "year": "YS"}
     step = next(step for name, step in steps.items() if name in parts)
     return Times(np.asarray(seconds, float), dated=True, step=step and to_offset(step), guessed=True)

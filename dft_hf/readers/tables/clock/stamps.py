@@ -14,7 +14,7 @@ from pandas.tseries.frequencies import to_offset
 from ...options import DATE_ORDERS, ReadOptions
 from ...recording import ReadError
 from ..grid.calendars import fit_calendar
-from ..numerals import MISSING, tidy, tidy_all
+from ..numerals import missing_texts, tidy, tidy_all
 from ..times import DAY, Times, find_zone
 from .spelled import THREE_NUMBERS, read_date, respelled
 
@@ -136,7 +136,7 @@ def _parse_any(cells: pa.ChunkedArray, first: str, options: ReadOptions, notes: 
     else:
         days = np.array([int(span[1]) if (span := _SPAN_DAYS.fullmatch(text)) else math.inf for text in texts], float)
         days[[not text for text in texts]] = 0
-    missing = MISSING | {"nat"} | {tidy(text).casefold() for text in options.missing}
+    missing = missing_texts(options) | {"nat"}
     blank = np.array([text.casefold() in missing for text in texts])[codes] & np.isnan(times.seconds)
     times.seconds[np.isnan(times.seconds)] = 0
     times.seconds += (DAY * days)[codes]

@@ -136,14 +136,7 @@ def _by_months(days: np.ndarray) -> Calendar | None:
             return _by_offset(days * DAY * 1000, kind(day_of_month=int(middle[0])))
     if np.count_nonzero(np.diff(slots)) < np.count_nonzero(steps):
         return None
-    return _near_months(days, firsts, lasts, size, slots)
-
-
-def _near_months(
-    days: np.ndarray, firsts: np.ndarray, lasts: np.ndarray, size: int, slots: np.ndarray
-) -> Calendar | None:
-    """One date a month, at about one place in it: the last day of trading, say, or the second Tuesday."""
-    day = days - firsts + 1
+    # One date a month, at about one place in it: the last day of trading, say, or the second Tuesday.
     if day.max() <= 5 and np.is_busday(days.astype("M8[D]")).all():
         step, anchors = offsets.BusinessMonthBegin(size), np.busday_offset(firsts.astype("M8[D]"), 0, "forward")
     elif (lasts - days).max() <= 4 and np.is_busday(days.astype("M8[D]")).all():

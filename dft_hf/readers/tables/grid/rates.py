@@ -5,7 +5,7 @@ gets ahead of the row count and stays ahead.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -22,7 +22,7 @@ _CLOCK_TICKS = (1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 1 / 64, 0.1, 1.0)
 
 @dataclass
 class Grid:
-    """Evenly spaced slots, and the slot of each row.
+    """Evenly spaced slots, and the slot of each row. By default there is no gap.
 
     Attributes:
         rate: Slots a second.
@@ -35,14 +35,10 @@ class Grid:
 
     rate: float
     rows: int
-    run_rows: np.ndarray
-    run_slots: np.ndarray
+    run_rows: np.ndarray = field(default_factory=lambda: np.zeros(1, np.int64))
+    run_slots: np.ndarray = field(default_factory=lambda: np.zeros(1, np.int64))
     jitter: float = 0.0
     in_bursts: bool = False
-
-    @classmethod
-    def without_gaps(cls, rate: float, rows: int) -> "Grid":
-        return cls(rate, rows, np.zeros(1, np.int64), np.zeros(1, np.int64))
 
     @classmethod
     def from_slots(cls, rate: float, slots: np.ndarray) -> "Grid":

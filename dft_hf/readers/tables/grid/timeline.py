@@ -80,7 +80,7 @@ class Timeline:
         times = group.times
         recording = Recording({}, {}, notes=group.notes, name=group.name, start=times and times.start())
         if times is None:
-            grid = Grid.without_gaps(self.options.rate or self.stated or 1.0, len(next(iter(group.columns.values()))))
+            grid = Grid(self.options.rate or self.stated or 1.0, len(next(iter(group.columns.values()))))
             return Part(group, recording, self._fill(group, recording, grid))
         if self.irregular or not group.columns:
             return Part(group, recording, self._observe(group, times, recording))
@@ -104,7 +104,7 @@ class Timeline:
             return None
         recording.step, rate = model.step, max(model.rates.values())
         if not self.one_grid and any(np.isnan(values.min()) for values in group.columns.values()):
-            return self._fill(group, recording, Grid.without_gaps(rate, len(own)))
+            return self._fill(group, recording, Grid(rate, len(own)))
         recording.channels, recording.rates = group.columns, dict.fromkeys(group.columns, rate)
         return lambda: np.arange(len(own)) / rate
 
@@ -153,7 +153,7 @@ class Timeline:
         ticks = np.count_nonzero(seconds[1:] > seconds[:-1])
         if ticks < min(2, max(1, len(seconds) - 1)):
             if (given := rate or self.stated) and seconds[-1] - seconds[0] <= len(seconds) / given:
-                return self._fill(group, recording, Grid.without_gaps(given, len(seconds)))
+                return self._fill(group, recording, Grid(given, len(seconds)))
             if self.keyed:
                 return self._observe(group, times, recording)
             raise ReadError(f"The time advances too seldom to give a rate. {IGNORE_CLOCK}")
