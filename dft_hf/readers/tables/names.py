@@ -130,10 +130,8 @@ def is_date(name: str) -> bool:
 def counts_steps(name: str) -> bool:
     """Whether a name is that of a step's number, as "ds" and "time_idx" are."""
     found = set(words(name))
-    return (
-        bool(found & _STEPS or (found & TIME and found & {"idx", "index"}))
-        and found <= _STEPS | TIME | _COUNTERS | _NUMBER
-    )
+    says_step = found & _STEPS or (found & TIME and found & {"idx", "index"})
+    return bool(says_step) and found <= _STEPS | TIME | _COUNTERS | _NUMBER
 
 
 def part_of_date(name: str) -> str | None:

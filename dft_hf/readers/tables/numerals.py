@@ -35,9 +35,8 @@ def unsigned(cell: str) -> tuple[str, str]:
     """
     if not (match := _SIGNED.fullmatch(cell)):
         return cell, ""
-    return "-" * bool(match[1] or match[4]) + match[2] + match[5].replace(
-        "-", "0" if match[5] == "-" and match[3] else "-"
-    ), match[3] or match[6] or ""
+    digits = "0" if match[5] == "-" and match[3] else match[5]
+    return "-" * bool(match[1] or match[4]) + match[2] + digits, match[3] or match[6] or ""
 
 
 def tidy(cell: str) -> str:

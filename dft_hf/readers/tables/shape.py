@@ -109,9 +109,7 @@ def _melt(sheet: Sheet, kind: str, titles: dict[Column, str], options: ReadOptio
     if "year" in wanted and not down:
         raise ReadError(f"The columns {shown} have no year. Add a column of years, or put it in each.")
     first = next(iter(titles)).position or 0
-    ids = [
-        column for column in rest if column not in down and (column.kind == "text" or (column.position or 0) < first)
-    ]
+    ids = [each for each in rest if each not in down and (each.kind == "text" or (each.position or 0) < first)]
     keys = [sheet.find(name, "--id-column") for name in options.id_column if name.casefold() != "none"]
     keys = keys if options.id_column else _fewest_keys(ids, down, rows)
     notes = [*sheet.notes, f"The times run across the columns {shown}, each of which became rows."]

@@ -37,9 +37,8 @@ class SheetText(TextFile):
             raise ReadError(f"Choose with --sheet: {', '.join(choices)}." if choices else "There are no cells.")
         self.notes += [f"Read sheet {choices[0]!r}. --sheet chooses another."] * (len(found) > 1)
         (start, rows), text = found[choices[0]], io.StringIO()
-        csv.writer(text, lineterminator="\n").writerows(
-            [[]] * start[0] + [map(_spell, row) for row in _without_drift(rows)]
-        )
+        spelled = [map(_spell, row) for row in _without_drift(rows)]
+        csv.writer(text, lineterminator="\n").writerows([[]] * start[0] + spelled)
         self.text = text.getvalue()
 
     def _open(self, encoding: str | None) -> AbstractContextManager[IO[Any]]:  # type: ignore[override]

@@ -40,9 +40,7 @@ def read_frame(source: Path | pd.DataFrame | pd.Series, options: ReadOptions) ->
         raise ReadError(f"There are no {'columns' if len(frame) else 'rows'}.")
     levels = [frame.index.get_level_values(level) for level in range(frame.index.nlevels)]
     # An index that only numbers the rows, or repeats a column, says nothing.
-    levels = [
-        level for level in levels if not _numbers_rows(level, len(levels)) and level.name not in frame.columns.tolist()
-    ]
+    levels = [each for each in levels if not _numbers_rows(each, len(levels)) and each.name not in list(frame.columns)]
     titles = [_title(name) for name in (*(level.name for level in levels), *frame.columns)]
     names, units = split_units(titles)
     # Channels keep their names whatever the index is called.
@@ -54,9 +52,7 @@ def read_frame(source: Path | pd.DataFrame | pd.Series, options: ReadOptions) ->
         for title, name, unit, (position, cells) in zip(titles, names, units, sources, strict=True)
     ]
     texts = [column.words for column in columns if column.kind == "number" and column.words is not None]
-    parser = NumberParser(
-        lambda: ((0, word.as_py(), at) for at, words in enumerate(texts) for word in words), ",", options
-    )
+    parser = NumberParser(lambda: ((0, word.as_py(), at) for at, own in enumerate(texts) for word in own), ",", options)
     for column in columns:
         if column.words is None and column.times is None:
             column.values = parser.without_codes(column.values)

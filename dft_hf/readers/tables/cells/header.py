@@ -80,9 +80,7 @@ def find_header(table: Table, options: ReadOptions) -> Header:
     heading = [[as_title(cell) for cell in cells] for _, cells in rows[start if top is None else top : start]]
     titles = full_titles(heading, preamble[-1] if preamble else []) if heading else [""] * usual_width(grid)
     # A separator at the end of each row makes no column, nor does a setting that stands beside the names.
-    settings = [
-        [title, cell] for row in heading[1:] for title, cell in zip(titles, row, strict=False) if is_number(cell)
-    ]
+    settings = [[*pair] for row in heading[1:] for pair in zip(titles, row, strict=False) if is_number(pair[1])]
     while len(titles) > 1 and not any(set(row[len(titles) - 1 :]) - {"empty"} for row in grid[start:]):
         if titles[-1] and titles[-1] not in dict(settings):
             break
@@ -191,6 +189,5 @@ def _first_data_row(rows: list[Row], grid: list[list[str]]) -> int:
 
 def _is_spoiled(cells: list[str], above: list[str], width: int) -> bool:
     """Whether the one cell of a one-column row is a faulty value, such as "#DIV/0!" or "approx 3", below a name."""
-    return (
-        width == 1 and len(above) == 1 and bool(re.fullmatch(r"#\S+[!?]|\S+ -?[\d.]+|-?inf\w*", cells[0].strip(), re.I))
-    )
+    is_faulty = re.fullmatch(r"#\S+[!?]|\S+ -?[\d.]+|-?inf\w*", cells[0].strip(), re.I)
+    return width == 1 and len(above) == 1 and bool(is_faulty)

@@ -15,7 +15,9 @@ from .preamble import UNIT, stated_rate, stated_unit
 
 HEADING_ROWS = 6
 _TYPES = re.compile(r"u?int\w*|float\d*|double|real|str(?:ing)?|numeric|number|avg|smp|tot|std|max|min", re.IGNORECASE)
-_OTHER_UNITS = re.compile(r"[mkoc]?(?:gf|zf|lbf?s?|psi|Nm|kg|cm|km|ft|mph|kn|kcal|mL|ml)|\w{1,4}/\w{1,3}|\S*[°²³]\S*")
+_OTHER_UNITS = re.compile(
+    r"(?s)[mkoc]?(?:gf|zf|lbf?s?|psi|Nm|kg|cm|km|ft|mph|kn|kcal|mL|ml)|\w{1,4}/\w{1,3}|\S*[°²³]\S*|\[.*\]|\(.*\)"
+)
 _BRACKETED = re.compile(r"(?P<name>.*?)\s*(?:\[(?P<square>[^\[\]]*)\]|\((?P<round>[^()]*)\))")
 
 
@@ -49,7 +51,7 @@ def row_of_names(rows: list[Row], grid: list[list[str]], start: int, table: Tabl
         distinct = len({cell for cell in cells[:width] if cell}) + (not cells[0] and all(cells[1:width]))
         pairs = zip(split_units(cells)[0], kinds, strict=False)
         clock = any(
-            (naming.is_time(name, "") or name.casefold() in naming.DATE) and kind != "text" for name, kind in pairs
+            naming.is_time(name, "") or name.casefold() in naming.DATE for name, kind in pairs if kind != "text"
         )
         # Units that we do not know are terse, and their names stand apart from the preamble.
         apart = 0 < row == start - 2 and rows[row - 1][0] + 1 < rows[row][0] and is_terse(last[1], cells)
@@ -80,14 +82,9 @@ def full_titles(heading: list[list[str]], above: list[str]) -> list[str]:
     for row in ([as_title(cell) for cell in above], *others):
         filled = Counter(filter(None, titles))
         if len(filled) < filled.total() and len(row) == len(titles) and not any(map(is_number, row)):
-            pairs = [
-                (title, group) if row in others else (group, title)
-                for title, group in zip(titles, spread(row), strict=True)
-            ]
-            titles = [
-                "_".join(filter(None, pair)) if filled[title] > 1 else title
-                for title, pair in zip(titles, pairs, strict=True)
-            ]
+            pairs = zip(*((titles, spread(row)) if row in others else (spread(row), titles)), strict=True)
+            joined = ["_".join(filter(None, pair)) for pair in pairs]
+            titles = [full if filled[title] > 1 else title for title, full in zip(titles, joined, strict=True)]
     return titles
 
 
@@ -124,9 +121,5 @@ def is_terse(cells: list[str], titles: list[str]) -> bool:
 
 def is_units(cells: list[str]) -> bool:
     filled = [text for cell in cells if (text := tidy(cell)) and not is_number(text)]
-    known = [
-        cell
-        for cell in filled
-        if UNIT.fullmatch(cell) or _OTHER_UNITS.fullmatch(cell) or cell[0] + cell[-1] in ("[]", "()")
-    ]
+    known = [cell for cell in filled if UNIT.fullmatch(cell) or _OTHER_UNITS.fullmatch(cell)]
     return 2 * len(known) >= len(filled) > 0 or tidy(cells[0]) in ("s", "sec", "ms")

@@ -34,9 +34,7 @@ class _Reading:
 def find_clock(sheet: Sheet, options: ReadOptions, count_steps: bool) -> Clock:
     """The best clock, if there is one. With `count_steps`, numbers without a unit are taken to count steps."""
     taken = {text.strip().casefold() for text in (*options.id_column, options.label_column or "")} - {""}
-    free = [
-        column for column in sheet.columns if column.name.casefold() not in taken and column not in (sheet.keys or ())
-    ]
+    free = [each for each in sheet.columns if each.name.casefold() not in taken and each not in (sheet.keys or ())]
     every_row = np.ones(len(sheet), bool)
     if (options.time_column or "").strip().casefold() == "none":
         named = [column for column in free if column.kind == "number" and names.is_time(column.name, column.unit)]
@@ -156,14 +154,13 @@ def _is_like_dates(column: Column) -> bool:
 def _dates_with_times(free: list[Column]) -> list[list[Column]]:
     """A date with each column that may hold its time of day."""
     dates = [column for column in free if column.kind == "date"]
-    dates = dates or [
-        column for column in free if column.kind == "number" and set(names.words(column.name)) & names.DATE
-    ]
+    numbers = [column for column in free if column.kind == "number"]
+    dates = dates or [column for column in numbers if set(names.words(column.name)) & names.DATE]
     if len(dates) != 1:
         return []
     if times := [[dates[0], column] for column in free if column.kind == "time"]:
         return times
-    numbers = [column for column in free if column.kind == "number" and column is not dates[0]]
+    numbers = [column for column in numbers if column is not dates[0]]
     parts = {names.part_of_date(column.name): column for column in numbers}
     plain = [column for column in numbers if names.is_time(column.name, column.unit)]
     if "hour" in parts:
@@ -175,11 +172,8 @@ def _refines(sheet: Sheet, clock: _Reading) -> bool:
     """Whether numbers beside a date start again on each day, and tell the rows of one day apart."""
     dates, numbers = clock.columns[0].values[:_SAMPLE_ROWS], sheet.numbers(clock.columns[1], slice(_SAMPLE_ROWS))
     several = len(np.unique(clock.times.seconds[:_SAMPLE_ROWS])) > len(np.unique(dates))
-    return (
-        not clock.error
-        and several
-        and bool((np.diff(numbers) < 0).any() or len(clock.columns) > 2 or numbers.max() <= 24)
-    )
+    is_of_day = len(clock.columns) > 2 or (np.diff(numbers) < 0).any() or numbers.max() <= 24
+    return not clock.error and several and bool(is_of_day)
 
 
 def _parts(free: list[Column]) -> list[list[Column]]:
@@ -234,9 +228,8 @@ def _runs(seconds: np.ndarray) -> bool:
         forward, backward = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
         # Short recordings, one below the other, start again every few rows, but keep to their step in between.
         usual = np.median(steps) if len(steps) else 0
-        if max(forward, backward) > 4 * min(forward, backward) or (
-            usual and np.mean(abs(steps / usual - 1) < 0.12) > 0.5
-        ):
+        keeps_step = usual and np.mean(abs(steps / usual - 1) < 0.12) > 0.5
+        if keeps_step or max(forward, backward) > 4 * min(forward, backward):
             return True
     return False
 

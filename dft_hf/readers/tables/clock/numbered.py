@@ -81,9 +81,7 @@ def _from_years(values: np.ndarray, part: str | None) -> Times | None:
 
 
 def _from_digits(values: np.ndarray, digits: int, name: str) -> Times | None:
-    meant = {names.PARTS.get(word) for word in names.words(name)} | {
-        "week" for word in names.words(name) if "week" in word
-    }
+    meant = {"week" if "week" in word else names.PARTS.get(word) for word in names.words(name)}
     if digits < 8 and not names.is_date(name) and not meant - {None}:
         return None
     if digits in (5, 7) or (digits == 6 and "week" in meant):

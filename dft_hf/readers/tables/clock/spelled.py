@@ -75,9 +75,7 @@ def read_date(text: str, order: str = "dmy") -> tuple[float, str | None]:
     if THREE_NUMBERS.fullmatch(text):
         return _days(dict(zip(order, re.split("[-/.]", text), strict=True))), "D"
     for pattern, step in _SPELLINGS:
-        if (match := pattern.fullmatch(text)) and not math.isnan(
-            days := _days({key: text for key, text in match.groupdict().items() if text})
-        ):
+        if (match := pattern.fullmatch(text)) and not math.isnan(days := _days(match.groupdict())):
             return days, step
     return math.nan, None
 
@@ -121,6 +119,7 @@ def respelled(texts: list[str], name: str) -> list[str]:
 
 
 def _days(fields: dict[str, str]) -> float:
+    fields = {key: text for key, text in fields.items() if text}
     year = int(fields["y"])
     if len(fields["y"]) <= 2:
         year += 2000 if year < _CENTURY_TURNS else 1900
@@ -132,9 +131,7 @@ def _days(fields: dict[str, str]) -> float:
         month = int(fields.get("m", 1)) + 3 * (int(fields.get("q", 1)) - 1) + 6 * (int(fields.get("h", 1)) - 1)
     try:
         if "w" in fields:
-            return (
-                datetime.date.fromisocalendar(year, int(fields["w"]), int(fields.get("weekday") or 1)) - _EPOCH
-            ).days
+            return (datetime.date.fromisocalendar(year, int(fields["w"]), int(fields.get("weekday", 1))) - _EPOCH).days
         return (datetime.date(year, month, int(fields.get("d", 1))) - _EPOCH).days
     except ValueError:
         return math.nan

@@ -184,9 +184,8 @@ def _numbers(cells: pa.Array) -> np.ndarray:
 def _each(cells: pa.Array, function: Callable[[str], float]) -> np.ndarray:
     """A function of cells that repeat a few texts."""
     encoded = cells.dictionary_encode()
-    return np.array([function(text) for text in encoded.dictionary.to_pylist()], np.float32)[
-        np.asarray(encoded.indices)
-    ]
+    results = np.array([function(text) for text in encoded.dictionary.to_pylist()], np.float32)
+    return results[np.asarray(encoded.indices)]
 
 
 def _offset(text: str) -> float:

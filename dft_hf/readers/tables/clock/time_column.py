@@ -60,8 +60,8 @@ def _one_column(sheet: Sheet, column: Column, options: ReadOptions, notes: list[
     if not len(known := values if np.isfinite(values).all() else values[np.isfinite(values)]):
         return Times(values)
     unit = SECONDS_PER_UNIT[options.time_unit] if options.time_unit else names.time_unit(f"{column.name} {column.unit}")
-    is_part = names.part_of_date(column.name) is not None
-    if not options.time_unit and (unit is None or is_part) and (dates := numbered_dates(values, column.name)):
+    part = names.part_of_date(column.name)
+    if not options.time_unit and (unit is None or part) and (dates := numbered_dates(values, column.name)):
         if not column.title or not names.is_date(column.name):
             notes.append(f"Column {column.name!r} was taken as dates. If it holds plain times, use --time-unit.")
         return dates
@@ -70,11 +70,7 @@ def _one_column(sheet: Sheet, column: Column, options: ReadOptions, notes: list[
             if unit is None:
                 notes.append(f"Column {column.name!r} was taken as Unix time in {name}. If it is not, use --time-unit.")
             return Times(values / round(1 / size), dated=True, zone=datetime.UTC)
-    unit = (
-        unit
-        or _LONG_UNITS.get(names.part_of_date(column.name) or "")
-        or _unit_by_rate(known, options.rate or sheet.rate)
-    )
+    unit = unit or _LONG_UNITS.get(part or "") or _unit_by_rate(known, options.rate or sheet.rate)
     if unit:
         return Times(values * unit if unit != 1 else values, unit=unit, counts=unit >= 60 and is_whole(known))
     if is_whole(known) and (names.counts_steps(column.name) or column.position is None):
@@ -82,12 +78,8 @@ def _one_column(sheet: Sheet, column: Column, options: ReadOptions, notes: list[
         return counting_steps(values, options.rate)
     steps = np.abs(np.diff(known[:1000]))
     # In any other unit, hardly a sensor would have such steps.
-    if (
-        len(known) >= 10
-        and steps.any()
-        and (steps.mean() >= 1e-4 or abs(known[0]) < 1)
-        and np.median(steps[steps > 0]) < 0.25
-    ):
+    are_seconds = steps.any() and (steps.mean() >= 1e-4 or abs(known[0]) < 1) and np.median(steps[steps > 0]) < 0.25
+    if len(known) >= 10 and are_seconds:
         notes.append(f"Column {column.name!r} was taken to be in seconds. If it is not, use --time-unit.")
         return Times(values, unit=1.0, guessed=True)
     raise NoUnit(
@@ -149,10 +141,7 @@ def _time_of_day(values: np.ndarray, name: str) -> np.ndarray | None:
         return values * (60 if part == "minute" else 1) if most < 60 else None
     if most <= 24:
         return values * 3600
-    hours, minutes, seconds = (
-        (digits := values * (100 if most <= 2400 else 1)) // 10_000,
-        digits // 100 % 100,
-        digits % 100,
-    )
+    digits = values * (100 if most <= 2400 else 1)
+    hours, minutes, seconds = digits // 10_000, digits // 100 % 100, digits % 100
     valid = most <= 240_000 and np.nanmax(minutes) < 60 and np.nanmax(seconds) < 60
     return 3600 * hours + 60 * minutes + seconds if valid else None

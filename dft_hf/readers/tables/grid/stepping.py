@@ -25,9 +25,8 @@ def dates_by_step(start: pd.Timestamp, step: pd.DateOffset | str, count: int, fi
         if isinstance(step, OpeningHours):
             dates = step.dates(origin, count, first)
         else:
-            dates = pd.date_range(
-                origin + first * step if first else origin, periods=count, freq=step, unit=origin.unit
-            )
+            begin = origin + first * step if first else origin
+            dates = pd.date_range(begin, periods=count, freq=step, unit=origin.unit)
         if start.tz is not None:
             dates = dates.tz_localize(start.tz, ambiguous=np.ones(count, bool), nonexistent="shift_forward")
     return in_usual_unit(dates)

@@ -96,11 +96,7 @@ class Timeline:
             return None
         seconds, model = self.model[0].seconds, self.model[1]
         own = seconds[seconds.searchsorted(times.seconds[0]) :][: len(times.seconds)]
-        if (
-            len(own) < len(times.seconds)
-            or len(seconds) != max(map(len, model.channels.values()))
-            or (own != times.seconds).any()
-        ):
+        if not np.array_equal(own, times.seconds) or len(seconds) != max(map(len, model.channels.values())):
             return None
         recording.step, rate = model.step, max(model.rates.values())
         if not self.one_grid and any(np.isnan(values.min()) for values in group.columns.values()):
@@ -210,9 +206,8 @@ class Timeline:
             elif group.times and (own := grid_in_turn(group.columns[name], group.times.seconds)):
                 self._add_on_own_grid(group, group.times.seconds, recording, name, own)
             else:
-                recording.channels[name], recording.rates[name] = thinned(
-                    grid.place(group.columns.pop(name)), grid.rate
-                )
+                placed = grid.place(group.columns.pop(name))
+                recording.channels[name], recording.rates[name] = thinned(placed, grid.rate)
         if grid.rate not in recording.rates.values():
             recording.step = None
         return lambda: grid.slots(np.arange(grid.rows)) / grid.rate

@@ -12,9 +12,8 @@ from ..times import Rows, Times, follows
 
 _SAMPLE_ROWS = 5000
 _ROW_NUMBERS = ("", "unnamed: 0", "index")
-_DATE_PARTS = {"doy": "day_of_year", "weekday": "day_of_week"} | {
-    x: x for x in ("year", "quarter", "month", "day", "hour")
-}
+_DATE_PARTS = {part: part for part in ("year", "quarter", "month", "day", "hour")}
+_DATE_PARTS |= {"doy": "day_of_year", "weekday": "day_of_week"}
 
 
 class ChannelChoice:
@@ -58,9 +57,7 @@ class ChannelChoice:
             elif (values := self._numbers(column)) is not None:
                 numeric[column] = values
         reasons = {column: self._by_name(column, values) for column, values in numeric.items()}
-        if not self.cautious and any(
-            not reasons[column] and self._wanders(values) for column, values in numeric.items()
-        ):
+        if not self.cautious and any(self._wanders(numeric[each]) for each in numeric if not reasons[each]):
             reasons = {column: reasons[column] or self._by_shape(column, values) for column, values in numeric.items()}
         if reasons and all(reasons.values()) and (last := next(reversed(reasons))).position is not None:
             reasons[last] = None
@@ -113,11 +110,8 @@ class ChannelChoice:
         # Single letters and names with a unit are those of quantities, and a bare position says nothing.
         if len(own) < 20 or len(column.title) < 2 or column.unit or names.is_value(column.name) or np.isnan(own).any():
             return None
-        if (
-            is_whole(own)
-            and not np.ptp(own)
-            and ((leads and self.times and own[0]) or (abs(own[0]) >= 1e6 and self.is_sampled))
-        ):
+        like_id = (leads and self.times and own[0]) or (abs(own[0]) >= 1e6 and self.is_sampled)
+        if like_id and is_whole(own) and not np.ptp(own):
             return "is an id"
         if is_whole(own) and (leads or self.is_sampled) and np.mean(np.diff(own) == 1) >= 0.95:
             return "counts the rows"
@@ -130,9 +124,8 @@ class ChannelChoice:
         part = _DATE_PARTS.get(names.part_of_date(column.name) or "")
         if times.dated and part:
             dates = pd.DatetimeIndex(times.take(self.first).in_one_zone().local().astype("M8[s]"))
-            if (getattr(dates, part) == own).all() or (
-                part == "day_of_week" and not np.ptp((dates.day_of_week - own) % 7)
-            ):
+            is_weekday = part == "day_of_week" and not np.ptp((dates.day_of_week - own) % 7)
+            if is_weekday or (getattr(dates, part) == own).all():
                 return True
         timely = names.mentions_time(column.name, column.unit) or names.part_of_date(column.name)
         return bool(timely and len(own) >= 5 and follows(own, seconds))
@@ -157,8 +150,5 @@ def _counts(values: np.ndarray) -> bool:
         return False
     restarts = (steps < 0) & (values[1:_SAMPLE_ROWS] <= np.nanmin(values[:_SAMPLE_ROWS]) + 1)
     regular = np.count_nonzero(rises == np.median(rises)) >= 0.85 * len(rises)
-    return bool(
-        regular
-        and np.count_nonzero((steps < 0) & ~restarts) <= 0.01 * len(steps)
-        and restarts.sum() <= 0.5 * len(rises) + 1
-    )
+    falls = np.count_nonzero((steps < 0) & ~restarts)
+    return bool(regular and falls <= 0.01 * len(steps) and restarts.sum() <= 0.5 * len(rises) + 1)

@@ -108,15 +108,11 @@ class _Search:
 
     def keys_of_log(self, given: list[Column], settled: bool) -> Keys:
         """A log repeats its times under any key. So keys must be named as such, or else leave no repeats at all."""
-        named = [
-            column
-            for column in self.candidates
-            if _is_named(column) and (column.kind == "text" or names.is_key(column.name) or column.position is None)
-        ]
+        named = [column for column in self.candidates if _is_named(column)]
+        named = [each for each in named if each.kind == "text" or names.is_key(each.name) or each.position is None]
         plain = any(names.is_value(column.name) for column in self.values)
-        variable = next(
-            (each for each in named if plain and each.kind == "text" and names.is_variable(each.name)), None
-        )
+        variables = (column for column in named if column.kind == "text" and names.is_variable(column.name))
+        variable = next(variables, None) if plain else None
         ids = list(given)
         for column in [] if settled else named:
             now, then = self._disorder(ids), self._disorder([*ids, column])
@@ -141,11 +137,10 @@ class _Search:
         for column in named:
             if column in found or plain or self._tells_values(column, values[0]):
                 return column
+        others = [each for each in (*given, *self.candidates) if not names.is_unit(each.name)]
+        sure = [each for each in others if texts and (each in (*given, *found) or self._stands_as_id(each))]
         for column in sorted(texts, key=self.sheet.columns.index, reverse=True):
-            others = [
-                each for each in (*given, *self.candidates) if each is not column and not names.is_unit(each.name)
-            ]
-            ids = [each for each in others if each in (*given, *found) or self._stands_as_id(each)]
+            ids = [each for each in sure if each is not column]
             if names.may_be_variable(column.name) and (column in found or self._tells_values(column, values[0])):
                 if ids and plain:
                     return column
@@ -214,10 +209,8 @@ class _Search:
         spans = pd.Series(self.ticks).groupby(codes).agg(["min", "max"])
         # A key is there at most times within its span. A value of a signal comes and goes.
         persists = rows - then.repeats >= 0.5 * (spans["max"] - spans["min"] + 1).sum()
-        return bool(
-            (persists or (_is_named(column) and not then.repeats and then.groups < rows / 5))
-            and not self._is_one_signal(column)
-        )
+        explains_all = _is_named(column) and not then.repeats and then.groups < rows / 5
+        return bool((persists or explains_all) and not self._is_one_signal(column))
 
     def _is_one_signal(self, column: Column) -> bool:
         """Whether the rows of a fast clock's tick go on smoothly into the next, so that `column` only numbers them."""
@@ -226,10 +219,8 @@ class _Search:
         if _is_named(column) or not steps.any() or np.median(steps[steps != 0]) >= 60 or steps.all():
             return False
         values = self.sheet.numbers(next(each for each in reversed(self.values) if each is not column), slice(5000))
-        moves = np.nan_to_num(np.abs(np.diff(values)), posinf=0)
-        apart = np.nan_to_num(
-            np.abs(np.diff(values[np.argsort(column.groups(slice(5000))[0], kind="stable")])), posinf=0
-        )
+        by_column = values[np.argsort(column.groups(slice(5000))[0], kind="stable")]
+        moves, apart = (np.nan_to_num(np.abs(np.diff(each)), posinf=0) for each in (values, by_column))
         return max(moves[steps == 0].mean(), moves[steps != 0].mean()) < 0.7 * apart.mean()
 
     def _tells_values(self, column: Column, values: Column) -> bool:
@@ -245,11 +236,10 @@ class _Search:
             return False
         if names.is_unit(column.name) and column.kind == "text":
             return False
-        first = column is self.sheet.columns[0] and self._of(column).max() < len(self.rows) / 2
-        return first or (
-            names.is_key(column.name)
-            and (names.is_id(column.name) or column.kind == "text" or self._of(column).max() < 100)
-        )
+        if column is self.sheet.columns[0] and self._of(column).max() < len(self.rows) / 2:
+            return True
+        is_sure = names.is_id(column.name) or column.kind == "text"
+        return names.is_key(column.name) and (is_sure or self._of(column).max() < 100)
 
     def _is_shuffled(self, disorder: _Disorder) -> bool:
         return disorder.turns > max(0.1 * len(self.rows), 2)
@@ -286,11 +276,8 @@ def _is_named(column: Column) -> bool:
 
 
 def _rank(column: Column) -> int:
-    return (
-        3
-        if column.kind == "date" or (column.kind == "text" and names.is_unit(column.name))
-        else int(column.kind != "text")
-    )
+    is_unlikely = column.kind == "date" or (column.kind == "text" and names.is_unit(column.name))
+    return 3 if is_unlikely else int(column.kind != "text")
 
 
 def _sample(seconds: np.ndarray) -> np.ndarray:
