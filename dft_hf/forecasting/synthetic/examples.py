@@ -12,7 +12,7 @@ from ...processing.seasons import season_example
 from ..inference.guides import earlier_cycles
 from ..limits import AHEAD_SEASONS, GAP_SEASONS, LATER_SEASONS, context_seasons
 from .families import arima, business, clockwork, counts, load, market
-from .faults import gaps, spoiled, with_guide
+from .faults import gaps, misleading, spoiled, with_guide, with_storms
 from .nature import epidemic, machine, river, weather
 from .people import power, sales, traffic
 from .sampler import Sampler
@@ -51,6 +51,8 @@ _KINDS = [
     (6, Kind({48: 8, 96: 3, 144: 2, 288: 2}, _HOURLY | {machine: 12}, None, 2)),
     (3, Kind({0: 1}, {load: 35, arima: 15, clockwork: 30, business: 10, counts: 7}, None, 3)),
 ]
+# After this many lists come the harder cases too: storms, and guides that mislead.
+_PLAIN_LISTS = 8000
 
 
 class Shape(NamedTuple):
@@ -90,7 +92,8 @@ class SyntheticBatches(Dataset):
         cells = (shape.past + shape.asked + shape.later) * min(1, 64 / shape.dim)
         families = {clockwork: 3.0} | kind.families
         examples = [
-            _example(sampler, sampler.pick(families), shape) for _ in range(min(max(round(self.values / cells), 2), 32))
+            _example(sampler, sampler.pick(families), shape, index >= _PLAIN_LISTS)
+            for _ in range(min(max(round(self.values / cells), 2), 32))
         ]
         return [{name: x for name, x in one.items() if self.guides or name != "guide_values"} for one in examples]
 
@@ -137,9 +140,9 @@ def _share_of_parts(season: int) -> float:
     return 110 if season == 52 else 45 if season > 60 else 7 if season >= 12 else 0
 
 
-def _example(sampler: Sampler, family: Family, shape: Shape) -> Example:
+def _example(sampler: Sampler, family: Family, shape: Shape, hard: bool) -> Example:
     season, dim, past, asked, later = shape
-    series, guide = _series(sampler, family, shape)
+    series, guide = _series(sampler, family, shape, hard)
     centre, spread = series[:past].mean(), series.std() + 1e-9
     series = (series - centre) / spread
     if sampler.chance(0.05):
@@ -161,19 +164,23 @@ def _example(sampler: Sampler, family: Family, shape: Shape) -> Example:
     return example | {"label_values": np.where(hidden, series[window], np.nan).astype(np.float32)}
 
 
-def _series(sampler: Sampler, family: Family, shape: Shape) -> tuple[np.ndarray, np.ndarray | None]:
+def _series(sampler: Sampler, family: Family, shape: Shape, hard: bool) -> tuple[np.ndarray, np.ndarray | None]:
     """Return a series and its guide, if it has one."""
     season, dim, past, asked, later = shape
     length = past + asked + later
 
     def draw(earlier: int) -> np.ndarray:
         # A gap is no more surprising than what surrounds it.
-        return family(Sampler(sampler.rng, earlier + length), season, earlier + (length if later else past))
+        series = family(own := Sampler(sampler.rng, earlier + length), season, earlier + (length if later else past))
+        if hard and (family is traffic or (family is sales and season == 7)) and sampler.chance(0.3):
+            return with_storms(own, series, season if family is traffic else 1)
+        return series
 
     if 4 * dim <= season and not later and sampler.chance(0.8):
         series = draw(earlier := int(season * sampler.between(0.3, 6)) * (past >= context_seasons(dim) * dim))
         return series[earlier:], earlier_cycles(series[: earlier + past], earlier, earlier + length, season)
     if past > 10 * dim and sampler.chance(0.5 if season == 7 else 0.02 if family is business else 0.1):
         series = draw(length)
-        return with_guide(Sampler(sampler.rng, length), series[length:], series[:length], dim)
+        series, guide = with_guide(own := Sampler(sampler.rng, length), series[length:], series[:length], dim)
+        return series, misleading(own, guide, series, dim) if hard and sampler.chance(0.3) else guide
     return draw(0), None

@@ -37,6 +37,19 @@ def spoiled(sampler: Sampler, series: np.ndarray, past: int, season: int, dim: i
     return shown if np.count_nonzero(~np.isnan(shown[:past])) >= 3 else series.copy()
 
 
+def with_storms(sampler: Sampler, series: np.ndarray, day: int) -> np.ndarray:
+    """Bad weather keeps people at home for a day or two, and then all is as it was."""
+    storms = sampler.bursts(sampler.length / day * sampler.between(0.03, 0.25), day * sampler.between(0.15, 0.7))
+    return series * np.exp(-sampler.between(0.1, 0.8) * fading(storms, day / 8))
+
+
+def misleading(sampler: Sampler, guide: np.ndarray, series: np.ndarray, dim: int) -> np.ndarray:
+    """Add what happened in one earlier year alone: news, or a wave that came at another time."""
+    news = sampler.bursts(sampler.length / dim * sampler.between(0.01, 0.2), dim * sampler.between(0.05, 2))
+    wave = sampler.smooth(dim * sampler.between(1, 8)) * series.std() * sampler.between(0.3, 2)
+    return guide + (wave if sampler.chance(0.4) else news * _usual_change(series, dim) * sampler.between(2, 30))
+
+
 def gaps(sampler: Sampler, length: int, dim: int) -> np.ndarray:
     """Mark a run that starts in the first season, and at times single values too."""
     hidden = sampler.rng.random(length) < sampler.pick({0.0: 3, sampler.between(0.03, 0.5): 1})
