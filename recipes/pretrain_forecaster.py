@@ -5,6 +5,7 @@ python recipes/pretrain_forecaster.py --output runs/forecaster
 
 import argparse
 import json
+import math
 import shlex
 import shutil
 import sys
@@ -16,8 +17,9 @@ from transformers import Trainer, TrainingArguments, set_seed
 from transformers.trainer_utils import get_last_checkpoint
 
 from dft_hf import DFTConfig, DFTDataCollator, DFTFeatureExtractor, DFTForPrediction, pretrained_path
-from dft_hf.forecasting.limits import LEVELS, OUTER_LEVELS, context_seasons
+from dft_hf.forecasting.limits import LEVELS, OUTER_LEVELS
 from dft_hf.forecasting.synthetic.examples import SyntheticBatches
+from dft_hf.model.embeddings.seasons.season_finding import context_seasons
 from dft_hf.training.model_card import write_model_card
 
 SHAPES_A_STEP = 4
@@ -72,13 +74,16 @@ def package(run: Path) -> None:
 def main(argv: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--output", type=Path, default=Path("runs/forecaster"))
-    parser.add_argument("--steps", type=int, default=7000)
+    parser.add_argument("--steps", type=int, default=12000)
+    parser.add_argument("--batch-size", type=int, default=128, help="the most series in a step")
     parser.add_argument("--channels", type=int, default=48)
     parser.add_argument("--layers", type=int, default=4)
     parser.add_argument("--learning-rate", type=float, default=2.5e-3)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--ablation", choices=["no-layers", "no-guide", "one-width", "fixed-patches"])
     parser.add_argument("--package", action="store_true", help="replace the packaged weights with this run's")
+    # Training is always in float32. The flag stays for commands that give it.
+    parser.add_argument("--float32", action="store_true", help=argparse.SUPPRESS)
     args = parser.parse_args(argv)
 
     set_seed(args.seed)
@@ -113,14 +118,17 @@ def main(argv: list[str] | None = None) -> None:
         use_cpu=not torch.accelerator.is_available(),
         remove_unused_columns=False,
         logging_steps=100,
-        save_steps=500,
+        save_steps=min(math.ceil(args.steps / 10), 500),
         prediction_loss_only=True,
         save_total_limit=2,
         seed=args.seed,
         report_to="none",
     )
     batches = partial(
-        SyntheticBatches, patch=16 if args.ablation == "fixed-patches" else None, guides=args.ablation != "no-guide"
+        SyntheticBatches,
+        most=math.ceil(args.batch_size / SHAPES_A_STEP),
+        patch=16 if args.ablation == "fixed-patches" else None,
+        guides=args.ablation != "no-guide",
     )
     trainer = Trainer(
         model,

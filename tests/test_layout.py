@@ -89,6 +89,7 @@ def test_light_commands_import_neither_torch_nor_transformers(arguments, tmp_pat
         "import dft_hf, importlib.util; importlib.util.find_spec('transformers')",
         "import transformers, dft_hf",
         "import dft_hf.model.heads.causal_lm",
+        "import dft_hf.forecasting.limits, dft_hf.forecasting.inference.views",
         "import dft_hf.convert.architectures, dft_hf.pipelines",
     ],
 )

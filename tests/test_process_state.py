@@ -71,6 +71,9 @@ def forecasting(folder):
     yield dft_hf.forecast(SERIES, 3)
     yield dft_hf.fill_gaps(np.where(np.arange(48) == 20, np.nan, SERIES))
     yield transformers.pipeline("signal-forecasting")(SERIES, horizon=3)
+    yield dft_hf.sample_paths(SERIES, 3, count=5)
+    yield dft_hf.backtest(AIRLINE, 3, windows=1)
+    yield dft_hf.plot_forecast(AIRLINE, dft_hf.forecast(AIRLINE, 3, holidays="US", effects=True))
     yield read(AIRLINE)
     yield main(["forecast", AIRLINE, "--horizon", "3"])
 

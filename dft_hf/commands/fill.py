@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ..readers.files import is_text_table
+from .hub_flags import add_hub_flags, hub_options
 from .output.console import add_floor_flag, plain_warnings, positive, say
 from .output.files import add_output_flags, check_table_output, open_output, wants_json
 from .output.table_edits import edited_lines
@@ -30,6 +31,7 @@ def add_parser(subparsers: argparse._SubParsersAction) -> None:
     add("--long", action="store_true", help="write every step of each series, also those that the table has no row for")
     add_floor_flag(parser)
     add("--model", metavar="MODEL", help="a forecaster's folder or Hub id; default: the packaged one")
+    add_hub_flags(parser)
     add_output_flags(parser)
     add_reader_flags(parser)
 
@@ -53,7 +55,7 @@ def run(args: argparse.Namespace) -> int:
     table = table if table and table.grouped.keeps_rows else None
     if not (good := without_faults("fill", every)):
         return 1
-    model = load_forecaster(args.model)
+    model = load_forecaster(args.model, **hub_options(args))
     with plain_warnings("fill"):
         count = _write_rows(args, model, good) if table is None else _write_table(args, model, table)
     say("fill", f"Filled {count:,} value(s) in {len(good):,} series.")

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ..readers.extras import require
+from .hub_flags import add_hub_flags, hub_options
 from .output.console import add_floor_flag, plain_warnings, positive, say
 from .output.files import add_output_flags, check_table_output, image_path, wants_json
 from .reader_flags import add_reader_flags, reader_options
@@ -19,6 +20,7 @@ _EXAMPLES = """examples:
   dft-hf forecast sales.csv --horizon 12 --plot
   dft-hf forecast stores.csv --horizon 28 --backtest 3 --output next.xlsx
   dft-hf forecast stores.csv --horizon 28 --output-step 28 --output-aggregate sum --quantiles 0.05,0.95 --mean
+  dft-hf forecast shop.csv --horizon 14 --target sales --future plan.csv --holidays US --effects
   dft-hf forecast load.csv --horizon 48 --fine-tune runs/load"""
 _LISTED = 20
 
@@ -41,6 +43,19 @@ def add_parser(subparsers: argparse._SubParsersAction) -> None:
     add("--plot", nargs="?", const="", metavar="IMAGE", help="draw the past, the median and the interval")
     add("--model", metavar="MODEL", help="a forecaster's folder or Hub id; default: the packaged one")
     add("--fine-tune", type=Path, metavar="DIR", help="adapt the model to these series, and save it in DIR")
+    add = parser.add_argument_group("covariates").add_argument
+    add("--target", action="append", metavar="COLUMN", help="the column to forecast; the others are covariates")
+    add("--future", metavar="FILE", help="those that are known ahead; last rows with an empty target do the same")
+    add("--covariates", action="extend", nargs="+", metavar="FILE", help="more tables, at any frequency")
+    add(
+        "--holidays",
+        action="extend",
+        nargs="+",
+        metavar="CODE",
+        help="such as US or DE-BY; or dates, or a file of them",
+    )
+    add("--effects", action="store_true", help="add a column for each covariate: how far it moved the median")
+    add_hub_flags(parser)
     add_output_flags(parser)
     add_reader_flags(parser)
 
@@ -49,24 +64,24 @@ def run(args: argparse.Namespace) -> int:
     options, image = reader_options(args), _check_destinations(args)
 
     from ..forecasting.checkpoint import load_forecaster
+    from ..forecasting.covariates.reading import read_targets
     from ..forecasting.forecasts import forecast_frame
     from ..forecasting.planning.plot import MAX_PANELS, draw
     from ..forecasting.planning.request import Request
-    from ..forecasting.series import read_series
     from .output.series_rows import with_rounded, without_faults, write_rows
 
     with plain_warnings("forecast"):
         request = Request.of("forecast", {name: getattr(args, name) for name in Request.keywords()} | options)
-        every = read_series(args.file, **options)
+        every = read_targets(args.file, request)
         if not (good := without_faults("forecast", every)):
             return 1
-        request = replace(request, model=load_forecaster(args.model))
+        request = replace(request, model=load_forecaster(args.model, **hub_options(args)), revision=None)
         if args.backtest:
             _report_backtest(good, request, args)
         if args.fine_tune:
             request = replace(request, model=_better_model(good, request, args))
         ahead = forecast_frame(good, request)
-        write_rows(with_rounded(ahead, request.columns, good), args.output, wants_json(args))
+        write_rows(with_rounded(ahead, list(ahead.columns[2:]), good), args.output, wants_json(args))
     _report_seasons(ahead.attrs["seasons"])
     if image:
         image.parent.mkdir(parents=True, exist_ok=True)
@@ -89,7 +104,8 @@ def _check_destinations(args: argparse.Namespace) -> Path | None:
     """Refuse early what could not be written, and return where the plot goes."""
     outputs = [output for output in (args.output, args.backtest_output) if output is not None]
     for output in outputs:
-        check_table_output(output, args.file, args)
+        for source in filter(None, [args.file, args.future, *(args.covariates or ())]):
+            check_table_output(output, source, args)
     if len({output.resolve() for output in outputs}) < len(outputs):
         raise ValueError("--output and --backtest-output must be different files.")
     if args.backtest_output and not args.backtest:

@@ -5,7 +5,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from .limits import LEVELS
+from .limits import LEVELS, OUTER_LEVELS
 
 
 def pretrained_path() -> Path:
@@ -52,6 +52,8 @@ def _check_forecasts(config: Any) -> None:
         )
     if tuple(config.quantiles) != LEVELS:
         raise ValueError(f"The model must forecast the quantiles {list(LEVELS)}, but has {config.quantiles}.")
+    if tuple(config.outer_quantiles or OUTER_LEVELS) != OUTER_LEVELS:
+        raise ValueError(f"Its outer_quantiles must be {list(OUTER_LEVELS)} or None, not {config.outer_quantiles}.")
 
 
 @cache

@@ -6,6 +6,7 @@ from statistics import NormalDist
 import numpy as np
 
 FINE_LEVELS = (0.01, 0.025, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.975, 0.99)
+MIDDLE = FINE_LEVELS.index(0.5)
 
 
 def normal_scores(levels: Sequence[float] | np.ndarray) -> np.ndarray:
@@ -29,8 +30,12 @@ def from_deciles(deciles: np.ndarray) -> np.ndarray:
     outward = _TAIL * (_KNOTS[-3:] - _KNOTS[-4]) / (_KNOTS[-4] - _KNOTS[-6])
     low = deciles[:, :1] - (deciles[:, 2:3] - deciles[:, :1]) * outward[::-1]
     high = deciles[:, -1:] + (deciles[:, -1:] - deciles[:, -3:-2]) * outward
-    quantiles, median = np.hstack([low, deciles, high]), deciles[:, 4:5]
-    weights = values_at(np.eye(len(FINE_LEVELS)), _NODES[:, None]).mean(0)
+    return with_mean(np.hstack([low, deciles, high]))
+
+
+def with_mean(quantiles: np.ndarray) -> np.ndarray:
+    """Complete the [steps, 15] quantiles at `FINE_LEVELS` to a distribution."""
+    median, weights = quantiles[:, MIDDLE, None], values_at(np.eye(len(FINE_LEVELS)), _NODES[:, None]).mean(0)
     # Counting from the median keeps a constant exact.
     return np.column_stack([quantiles, median[:, 0] + (quantiles - median) @ weights])
 
@@ -49,6 +54,11 @@ def values_at(distribution: np.ndarray, scores: np.ndarray) -> np.ndarray:
 def quantiles_at(distribution: np.ndarray, levels: Sequence[float]) -> np.ndarray:
     """Return [steps, levels]."""
     return values_at(distribution, normal_scores(levels)[:, None]).T
+
+
+def spread_of(distribution: np.ndarray) -> np.ndarray:
+    """For each step, the deviation of a normal distribution with the same 80% interval."""
+    return (distribution[:, MIDDLE + 4] - distribution[:, MIDDLE - 4]) / (2 * _KNOTS[MIDDLE + 4])
 
 
 def floored_mean(distribution: np.ndarray) -> np.ndarray:

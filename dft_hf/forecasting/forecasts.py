@@ -3,6 +3,7 @@
 import logging
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,15 +11,16 @@ import pandas as pd
 from tqdm.auto import tqdm
 
 from ..readers.other_frames import like
-from .blending import Stretch, blend_forecasts, known_span
+from . import format_2
 from .checkpoint import load_forecaster
-from .distributions import from_deciles
-from .limits import trained_horizon
+from .covariates.forecasts import Notes, predict_with_covariates
+from .covariates.reading import read_targets
+from .inference import blending
 from .planning.cautions import so_for_others, warn_of_ends, warn_of_tuning
-from .planning.outcomes import SeriesForecast, summary
+from .planning.outcomes import SeriesForecast, effect_columns, summary
 from .planning.partitions import Work, by_partition, is_partitioned
 from .planning.request import Request
-from .series import Series, has_names, is_one_array, read_series
+from .series import Series, has_names, is_one_array
 
 logger = logging.getLogger(__name__)
 
@@ -47,7 +49,7 @@ def forecast(
     nonnegative: bool | None = None,
     **keywords: Any,
 ) -> Any:
-    """Forecast each series from its own past, with no training.
+    """Forecast each series from its own past and any covariates, with no training.
 
     Args:
         data: A frame (wide or long) of pandas, polars, Arrow, `datasets` or Dask, a pandas Series, a path or a
@@ -63,6 +65,12 @@ def forecast(
         quantiles: The levels to give, from 0.01 to 0.99. By default 0.1 to 0.9.
         mean: Give the mean too. Unlike medians, means add up.
         output_aggregate: What a row of several steps holds: their "mean" (the default), "sum", "max" or "min".
+        target: The column to forecast, or several. The table's other columns then are covariates.
+        future: A table of those that are known ahead. Last rows with an empty target do the same.
+        covariates: More tables, at any frequency, with or without the data's keys. Each is used as far as it is known.
+        holidays: A code such as "US" or "DE-BY", or a list of codes, dates and (date, name) pairs.
+        effects: Add a column for each covariate: how far it moved the median. It is an association, not a cause.
+        revision, token: For a model on the Hub.
 
     Returns:
         For arrays [series, horizon, 9], or [horizon, 9] for one: the quantiles, and then any mean. For all else a
@@ -77,21 +85,26 @@ def forecast(
     request = Request.of("forecast", {"horizon": horizon, **named, **keywords})
     if has_names(data):
         return as_table(data, request, forecast_frame, {"time": "time"} | dict.fromkeys(request.columns, "float64"))
+    if request.effects:
+        raise ValueError("effects are columns of a frame. Give the data as a frame, or as a pandas Series.")
     return as_array(data, request, _quantiles, (request.outputs, len(request.columns) - 1))
 
 
-def as_table(data: Any, request: Request, work: Work, columns: Mapping[str, str]) -> Any:
-    """Return the frame that `work` makes of the usable series, as the kind of frame that data is."""
+def as_table(data: Any, request: Request, work: Work, columns: Mapping[str, str], ahead: bool = True) -> Any:
+    """Return the frame that `work` makes of the usable series, as the kind of frame that data is.
+
+    With `ahead`, the covariates that are given as known must cover the horizon.
+    """
     if is_partitioned(data):
-        return by_partition(data, request, work, columns)
-    return like(data, work(usable(read_series(data, **request.reading)), request))
+        return by_partition(data, request, work, columns, ahead)
+    return like(data, work(usable(read_targets(data, request, ahead)), request))
 
 
 def as_array(
     data: Any, request: Request, work: Callable[[Sequence[Series], Request], Iterable[np.ndarray]], shape: Sequence[int]
 ) -> np.ndarray:
     """Return the array of that shape which `work` yields for each usable series, and NaN for the others."""
-    every = read_series(data, **request.reading)
+    every = read_targets(data, request)
     good = usable(every)
     found = dict(zip((series.name for series in good), work(good, request), strict=True))
     arrays = [found[series.name] if series.name in found else np.full(shape, np.nan) for series in every]
@@ -113,30 +126,33 @@ def with_progress(items: Iterable[Any], total: int, unit: str) -> Iterator[Any]:
     return iter(tqdm(items, total=total, unit=unit, delay=2, disable=None, leave=False))
 
 
-def forecast_series(every: Sequence[Series], request: Request, check_ends: bool = True) -> Iterator[SeriesForecast]:
-    """Yield the forecast of each series, none of which has a fault."""
+def forecast_series(every: Sequence[Series], request: Request, cautions: bool = True) -> Iterator[SeriesForecast]:
+    """Yield the forecast of each series, none of which has a fault. Without `cautions`, as in a backtest, how
+    they end and how far the horizon lies get no warning.
+    """
     horizon = request.horizon
     request.check_size(len(every), len(request.columns) + 2)
-    model, size = load_forecaster(request.model), min(max(_CHUNK_STEPS // horizon, 1), _CHUNK)
+    model = load_forecaster(request.model, revision=request.revision, token=request.token)
+    predict = partial(
+        (blending if model.config.semi_tensor else format_2).predict, model, horizon=horizon, season=request.season
+    )
+    size = min(max(_CHUNK_STEPS // horizon, 1), _CHUNK)
     warn_of_tuning(model)
-    if check_ends:
+    if cautions:
         warn_of_ends(every, horizon)
 
     def results() -> Iterator[SeriesForecast]:
-        beyond = []
+        beyond, notes = [], Notes()
         for start in range(0, len(every), size):
             chunk = every[start : start + size]
-            stretches = [Stretch.ahead(series, horizon, request.season) for series in chunk]
-            blends = map(from_deciles, blend_forecasts(model, stretches, 1))
-            for series, stretch, distribution in zip(chunk, stretches, blends, strict=True):
-                longest = max(view.season for view in stretch.views)
-                steps = sorted({int(view.season) for view in stretch.views if view.season > 1 and not view.months})
-                seasons: tuple[int | str, ...] = (*steps, *("month" for view in stretch.views if view.months))
-                if stretch.end - stretch.first > (covered := trained_horizon(known_span(series.values), longest)):
+            predictions = predict_with_covariates(predict, chunk, horizon, request.season, notes)
+            for series, ((distribution, seasons, covered), effects) in zip(chunk, predictions, strict=True):
+                if len(series.values) + horizon - series.known_end > covered:
                     beyond.append((series.name, covered))
                 logger.info("Series %r has the seasons %s.", series.name, seasons)
-                yield SeriesForecast(series, distribution[-horizon:], seasons)
-        if beyond:
+                yield SeriesForecast(series, distribution, seasons, effects)
+        notes.log()
+        if beyond and cautions:
             warnings.warn(
                 f"The horizon is beyond what training covered, which for series {beyond[0][0]!r} is {beyond[0][1]:,} "
                 f"steps after its last value.{so_for_others(len(beyond) - 1)}",
@@ -148,17 +164,21 @@ def forecast_series(every: Sequence[Series], request: Request, check_ends: bool 
 
 def forecast_frame(every: Sequence[Series], request: Request) -> pd.DataFrame:
     """What `forecast` returns for series with names, none of which has a fault."""
-    numbers, seasons = [], Seasons()
+    numbers, effects, seasons = [], [], Seasons()
     for result in forecast_series(every, request):
         numbers.append(summary(result, request))
+        effects.append(result.effects)
         # Parquet stores `attrs` as JSON, whose keys are plain.
         name = result.series.name
         seasons[name if isinstance(name, str | int | float) else str(name)] = result.seasons
     frame = rows_of(every, [future_stamps(series, request) for series in every])
     frame[request.columns] = np.concatenate(numbers)
+    frame = frame.assign(**effect_columns(effects, request))
     frame.attrs["seasons"] = seasons
     if request.output_step > 1:
         frame.attrs |= {"output_step": request.output_step, "output_aggregate": request.output_aggregate}
+    if request.targets:
+        frame.attrs["target"] = request.targets
     return frame
 
 

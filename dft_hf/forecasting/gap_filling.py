@@ -2,7 +2,7 @@
 
 import os
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -14,16 +14,16 @@ from ..readers import Recording, read_all
 from ..readers.files import is_table
 from ..readers.other_frames import is_frame, to_pandas, with_columns
 from ..readers.tables.placed import Placed, read_placed
-from .blending import Stretch, blend_gaps
+from . import format_2
 from .checkpoint import load_forecaster
 from .forecasts import usable, with_progress
-from .limits import GAP_SEASONS, MEDIAN
+from .inference.gaps import Gaps, find_gaps, write_gaps
+from .inference.seasons import choose_seasons
 from .planning.cautions import warn_of_tuning
 from .planning.request import check_keywords, check_season
 from .series import Series, has_names, is_one_array, read_series, table_series
-from .views import choose_seasons, gap_views
 
-# Gaps are filled this many stretches at a time, which bounds the memory.
+# Gaps are filled this many runs at a time, which bounds the memory.
 _CHUNK = 256
 # A series with more missing steps than this, and this many for each value, has a wrong time in it.
 _MOST_MISSING, _MISSING_A_VALUE = 1_000_000, 20
@@ -39,7 +39,14 @@ class Fill(NamedTuple):
 
 
 def fill_gaps(
-    data: Any, season: int | None = None, model: Any = None, *, nonnegative: bool | None = None, **options: Any
+    data: Any,
+    season: int | None = None,
+    model: Any = None,
+    *,
+    nonnegative: bool | None = None,
+    revision: str | None = None,
+    token: str | bool | None = None,
+    **options: Any,
 ) -> Any:
     """Return a copy in which each NaN is the median of what the model expects there, from both sides.
 
@@ -49,20 +56,22 @@ def fill_gaps(
         season: The steps in a season, or 1 for none. By default it follows from the dates and the values.
         model: A folder, a Hub id or a model with `season_tokens`. By default the packaged one.
         nonnegative: Whether to raise what is below zero to zero. By default, for a series that was never negative.
+        revision, token: For a model on the Hub.
         options: For a frame, those of `readers.read`, such as `id_column`.
 
     Whole counts are filled with whole numbers. A path gives a list of recordings. A series with no value gets a
     warning, and stays as it is.
     """
-    check_keywords("fill_gaps", options, ["season", "model", "nonnegative"])
+    check_keywords("fill_gaps", options, ["season", "model", "nonnegative", "revision", "token"])
     check_season(season)
+    model = load_forecaster(model, revision=revision, token=token)
     if is_frame(data):
         return _fill_frame(data, season, model, nonnegative, options)
     if isinstance(data, str | os.PathLike):
         data, options = (read_placed if is_table(data) else read_all)(data, **options).recordings, {}
     every = read_series(data, **options)
     good = usable(every)
-    done = dict(zip(map(id, good), fill_series(load_forecaster(model), good, season, nonnegative), strict=True))
+    done = dict(zip(map(id, good), fill_series(model, good, season, nonnegative), strict=True))
     filled = iter([done.get(id(series), series.values) for series in every])
     if has_names(data):
         copies = [
@@ -83,15 +92,17 @@ def fill_series(
     for series in every:
         _check_span(series)
     filled = [series.values.astype(np.float64) for series in every]
-    jobs = [job for series, values in zip(every, filled, strict=True) for job in _jobs(series, values, season)]
-
-    def answers() -> Iterator[np.ndarray]:
-        for start in range(0, len(jobs), _CHUNK):
-            yield from blend_gaps(model, [stretch for stretch, _ in jobs[start : start + _CHUNK]])
-
-    for quantiles, (stretch, target) in zip(with_progress(answers(), len(jobs), "gap"), jobs, strict=True):
-        part = target[stretch.first : stretch.end]
-        np.copyto(part, quantiles[:, MEDIAN], where=np.isnan(part))
+    runs: list[Gaps] = []
+    for series, values in zip(every, filled, strict=True):
+        if np.isnan(values).any():
+            seasons = (
+                choose_seasons(series, season).tokens
+                if model.config.semi_tensor
+                else format_2.choose_seasons(series, season)
+            )
+            runs += find_gaps(series, values, seasons)
+    for start in with_progress(starts := range(0, len(runs), _CHUNK), len(starts), "batch"):
+        write_gaps(model, runs[start : start + _CHUNK])
     for series, values in zip(every, filled, strict=True):
         missing = np.isnan(series.values)
         if series.has_floor(nonnegative):
@@ -131,7 +142,7 @@ def _fill_frame(given: Any, season: int | None, model: Any, nonnegative: bool | 
     table = read_placed(data, **options)
     usable([series for series, _, _ in table_series(table)])
     by_column = defaultdict(list)
-    for fill in table_fills(load_forecaster(model), table, season, nonnegative)[0]:
+    for fill in table_fills(model, table, season, nonnegative)[0]:
         by_column[fill.column].append(fill)
     frame = (data.to_frame() if isinstance(data, pd.Series) else data).copy()
     for column, fills in by_column.items():
@@ -161,24 +172,3 @@ def _like(given: Any, values: Any) -> Any:
     if isinstance(given, pd.Series):
         return pd.Series(values, given.index, name=given.name)
     return np.array(values, dtype=given.dtype if isinstance(given, np.ndarray) and given.dtype.kind == "f" else None)
-
-
-def _jobs(series: Series, filled: np.ndarray, season: int | None) -> Iterator[tuple[Stretch, np.ndarray]]:
-    """Group a series' gaps into stretches of a few seasons, each with the array that its answer belongs in."""
-    changes = np.flatnonzero(np.diff(np.isnan(series.values), prepend=False, append=False))
-    if not len(changes):
-        return
-    firsts, ends, size = changes[::2], changes[1::2], len(series.values)
-    seasons = choose_seasons(series, season)
-    reach = GAP_SEASONS * gap_views(seasons, 1)[0].dim
-    index = 0
-    if firsts[0] == 0:
-        # The model always has a past, so it writes what precedes the first value with time reversed.
-        backwards, first = Series(series.name, series.values[::-1]), size - int(ends[0])
-        yield Stretch(backwards, first, size, gap_views(seasons, size - first)), filled[::-1]
-        index = 1
-    while index < len(firsts):
-        last = max(int(np.searchsorted(ends, firsts[index] + reach, "right")) - 1, index)
-        first, end = int(firsts[index]), int(ends[last])
-        yield Stretch(series, first, end, gap_views(seasons, end - first)), filled
-        index = last + 1

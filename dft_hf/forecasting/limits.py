@@ -5,20 +5,14 @@ QUANTILE_NAMES = tuple(f"q{round(100 * level)}" for level in LEVELS)
 OUTER_LEVELS = (0.01, 0.025, 0.05, 0.95, 0.975, 0.99)
 MEDIAN = LEVELS.index(0.5)
 
-# In tokens: the past, the future, a gap, and what follows a gap.
+# In tokens: the context of a forecaster of format 2, a gap, and what follows a gap.
 PAST_SEASONS = 48
-AHEAD_SEASONS = 16
 GAP_SEASONS = 4
 LATER_SEASONS = 14
 
 # In steps.
 MAX_HORIZON = 100_000
 MAX_SEASON = 100_000
-
-
-def context_seasons(dim: int) -> int:
-    """Return how many tokens of this dim the model reads."""
-    return min(max(1032 // dim, 22), 64)
 
 
 def trained_horizon(past: int, season: int) -> int:

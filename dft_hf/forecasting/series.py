@@ -16,6 +16,7 @@ from ..readers.files import is_table
 from ..readers.other_frames import is_frame, to_pandas
 from ..readers.tables.grid.stepping import as_step
 from ..readers.tables.placed import Placed, read_placed
+from .covariates.covariate import Covariate
 
 
 @dataclass
@@ -27,6 +28,7 @@ class Series:
         stamps: Gives the times of `count` values from number `first` on. A bare array has none.
         step: Its calendar step, if it has dates.
         fault: Why it cannot be used.
+        column: The column that it is, if it has covariates. Series of one column share what those show.
     """
 
     name: Any
@@ -34,6 +36,8 @@ class Series:
     stamps: Callable[[int, int], pd.Index] | None = None
     step: pd.DateOffset | None = None
     fault: str | None = None
+    column: str | None = None
+    covariates: tuple[Covariate, ...] = ()
 
     def __post_init__(self) -> None:
         if self.fault is not None:
@@ -53,6 +57,12 @@ class Series:
     def known_end(self) -> int:
         """The number of the step after its last value."""
         return len(self.values) - int(np.isnan(self.values[::-1]).argmin())
+
+    def before(self, origin: int) -> "Series":
+        """The series and its covariates as a forecast from an earlier step could have known them."""
+        return replace(
+            self, values=self.values[:origin], covariates=tuple(one.seen_from(origin) for one in self.covariates)
+        )
 
     def has_floor(self, nonnegative: bool | None) -> bool:
         """Whether nothing may be below zero: as asked, or else if nothing has been."""
@@ -91,7 +101,7 @@ def read_series(data: Any, **options: Any) -> list[Series]:
     if is_frame(data) or (isinstance(data, str | os.PathLike) and is_table(data)):
         data = to_pandas(data) if is_frame(data) else data
         table = read_placed(data, **options)
-        own = _own_names(data, table)
+        own = own_names(data, table)
         return [replace(series, name=own.get(series.name, series.name)) for series, _, _ in table_series(table)]
     if isinstance(data, str | os.PathLike):
         return list(_recording_series(read_all(data, **options).recordings))
@@ -115,11 +125,11 @@ def table_series(table: Placed) -> Iterator[tuple[Series, int, str]]:
         for channel in recording.channels:
             column, variable = table.grouped.sources[channel]
             title = column.title if variable is None and titles[column.title] == 1 and column.title else channel
-            name = _name(recording.name, title, several)
+            name = series_name(recording.name, title, several)
             yield _channel_series(name, recording, channel, partial(table.stamps, index), step_of), index, channel
 
 
-def _own_names(data: Any, table: Placed) -> dict[str, Any]:
+def own_names(data: Any, table: Placed) -> dict[str, Any]:
     """A frame's keys or column labels by their text, so that a number comes back as a number."""
     if not isinstance(data, pd.DataFrame):
         return {}
@@ -137,10 +147,10 @@ def _recording_series(recordings: Sequence[Recording]) -> Iterator[Series]:
         step_of = _steps(recording)
         for channel in recording.channels:
             stamps = partial(_channel_stamps, recording, channel)
-            yield _channel_series(_name(key, channel, several), recording, channel, stamps, step_of)
+            yield _channel_series(series_name(key, channel, several), recording, channel, stamps, step_of)
 
 
-def _name(key: Any, channel: str, several: bool) -> Any:
+def series_name(key: Any, channel: str, several: bool) -> Any:
     return channel if key is None else f"{key}/{channel}" if several else key
 
 

@@ -7,13 +7,13 @@ import pandas as pd
 import pytest
 
 from dft_hf import DFTDataCollator
-from dft_hf.forecasting.calendars import calendar_seasons
+from dft_hf.forecasting.inference.calendars import calendar_seasons
+from dft_hf.forecasting.inference.model_inputs import model_input
+from dft_hf.forecasting.inference.views import View
 from dft_hf.forecasting.made_up.examples import MadeUpExamples
-from dft_hf.forecasting.questions import ask
-from dft_hf.forecasting.season_finding import find_seasons
 from dft_hf.forecasting.series import read_series
 from dft_hf.forecasting.synthetic.examples import SyntheticBatches
-from dft_hf.forecasting.views import View
+from dft_hf.model.embeddings.seasons.season_finding import find_seasons
 
 from .series import wave
 
@@ -54,7 +54,7 @@ def test_each_step_has_its_customary_seasons(step, seasons):
 
 def token_dims(index, view, horizon):
     (series,) = read_series(pd.Series(wave(len(index), 9), index))
-    example = ask(series, view, len(index), len(index) + horizon).example
+    example = model_input(series, view, len(index), len(index) + horizon, 48).example
     return (example["token_dims"] + example["output_dims"] * (example["token_dims"] == 0)).tolist()
 
 

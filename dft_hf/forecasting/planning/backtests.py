@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -12,8 +11,7 @@ import pandas as pd
 from ..forecasts import as_table, forecast_series, future_stamps, rows_of
 from ..limits import MAX_HORIZON
 from ..series import Series
-from ..views import choose_seasons
-from .outcomes import summary
+from .outcomes import effect_columns, summary
 from .request import Request, check_count, level_name
 
 _LEAST_CONTEXT = 3
@@ -29,12 +27,13 @@ def backtest(data: Any, horizon: int, windows: int = 3, **keywords: Any) -> Any:
 
     Returns:
         A frame of series, cutoff (the time of the last step seen), time, actual, `forecast`'s numbers, naive and
-        seasonal_naive. The times of an array are its indices.
+        seasonal_naive. The times of an array are its indices. Covariates that are given as known ahead keep their
+        true values, and all others end at each cutoff.
     """
     request = Request.of("backtest", {"horizon": horizon, **keywords}, own=["windows"])
     check_count("windows", windows, MAX_HORIZON)
     columns = {"cutoff": "time", "time": "time"} | dict.fromkeys(["actual", *request.columns, *BASELINES], "float64")
-    return as_table(data, request, partial(backtest_frame, windows=windows), columns)
+    return as_table(data, request, partial(backtest_frame, windows=windows), columns, ahead=False)
 
 
 def backtest_frame(every: Sequence[Series], request: Request, windows: int) -> pd.DataFrame:
@@ -46,7 +45,7 @@ def backtest_frame(every: Sequence[Series], request: Request, windows: int) -> p
         for cutoff in reversed(range(series.known_end - horizon, 0, -horizon)[:windows]):
             truth = values[cutoff : cutoff + horizon]
             if np.count_nonzero(~np.isnan(values[:cutoff])) >= _LEAST_CONTEXT and not np.isnan(truth).all():
-                pasts.append(replace(series, values=values[:cutoff]))
+                pasts.append(series.before(cutoff))
                 truths.append(truth)
         short += len(pasts) - found < windows
     if short:
@@ -54,19 +53,17 @@ def backtest_frame(every: Sequence[Series], request: Request, windows: int) -> p
     names = ["actual", *request.columns, *BASELINES]
     if not pasts:
         return pd.DataFrame(columns=["series", "cutoff", "time", *names])
-    numbers = []
-    with warnings.catch_warnings():
-        # The forecast itself says so where it matters.
-        warnings.filterwarnings("ignore", "The horizon is beyond")
-        for result, truth in zip(forecast_series(pasts, request, check_ends=False), truths, strict=True):
-            season = min(choose_seasons(result.series, request.season), default=1)
-            naive = [request.aggregated(seasonal_naive(result.series.values, one, horizon)) for one in (1, season)]
-            numbers.append(np.column_stack([request.aggregated(truth), summary(result, request), *naive]))
+    numbers, effects = [], []
+    for result, truth in zip(forecast_series(pasts, request, cautions=False), truths, strict=True):
+        season = next((one for one in result.seasons if isinstance(one, int)), 1)
+        naive = [request.aggregated(seasonal_naive(result.series.values, one, horizon)) for one in (1, season)]
+        numbers.append(np.column_stack([request.aggregated(truth), summary(result, request), *naive]))
+        effects.append(result.effects)
     frame = rows_of(pasts, [future_stamps(past, request) for past in pasts])
     first, *others = (past.times(1, len(past.values) - 1) for past in pasts)
     frame.insert(1, "cutoff", first.append(others).repeat(request.outputs))
     frame[names] = np.concatenate(numbers)
-    return frame
+    return frame.assign(**effect_columns(effects, request))
 
 
 def scores(frame: pd.DataFrame, levels: Sequence[float]) -> pd.DataFrame:

@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ...readers.tables.grid.calendars import mean_seconds
-from ..calendars import calendar_seasons
+from ..inference.calendars import calendar_seasons
 from ..series import Series
 
 # A last value looks unfinished below this share of what was due, if that is this many deviations from the usual.

@@ -1,31 +1,30 @@
 """What is read off a series' forecast: its quantiles, its mean, sample paths, and aggregates over steps."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from ..distributions import FINE_LEVELS, floored_mean, quantiles_at, values_at
+from ..distributions import floored_mean, quantiles_at, values_at
 from ..series import Series
 from .copula import draw_scores
 from .request import Request
 
 # An aggregate's quantiles come from this many paths, or for a far horizon from fewer.
 _MOST_PATHS, _FEWEST_PATHS, _PATH_VALUES = 2000, 100, 2**22
-# Sales are rare if at most this share of this many last steps had one.
-_RARE, _RECENT = 0.12, 200
 
 
 class SeriesForecast(NamedTuple):
-    """The [horizon, 16] distribution of a series' future, and the seasons that its tokens had."""
+    """The [horizon, 16] distribution of a series' future, its seasons, and each covariate's [horizon] effect."""
 
     series: Series
     distribution: np.ndarray
     seasons: tuple[int | str, ...]
+    effects: dict[str, np.ndarray]
 
 
 def summary(result: SeriesForecast, request: Request) -> np.ndarray:
     """Return [outputs, columns], with the request's columns."""
-    result = _with_rare_sales(result)
     floored, levels = result.series.has_floor(request.nonnegative), [0.5, *request.levels]
     if request.output_step == 1:
         quantiles = quantiles_at(result.distribution, levels)
@@ -44,21 +43,19 @@ def summary(result: SeriesForecast, request: Request) -> np.ndarray:
     return np.column_stack([quantiles, request.aggregated(means)])
 
 
+def effect_columns(results: Sequence[dict[str, np.ndarray]], request: Request) -> dict[str, np.ndarray]:
+    """If they were asked for, the columns of each forecast's effects, one forecast after another."""
+    names = dict.fromkeys(name for effects in results for name in effects) if request.effects else {}
+    none = np.zeros(request.horizon)
+    return {
+        f"effect_{name}": np.concatenate([request.aggregated(own.get(name, none)) for own in results])
+        for name in sorted(names)
+    }
+
+
 def draw_paths(result: SeriesForecast, request: Request, count: int, rng: np.random.Generator) -> np.ndarray:
     """Return [count, outputs]."""
-    return _paths(_with_rare_sales(result), request, _scores(result, count, rng))
-
-
-def _with_rare_sales(result: SeriesForecast) -> SeriesForecast:
-    """Where no quantile shows a sale though there are some, as deciles cannot, take the frequencies of the past."""
-    recent = result.series.values[-_RECENT:]
-    recent = recent[~np.isnan(recent)]
-    if not 0 < np.count_nonzero(recent) <= _RARE * len(recent) or recent.min() < 0:
-        return result
-    if result.distribution[:, -2].mean() >= recent[recent > 0].min() / 2:
-        return result
-    own = np.append(np.quantile(recent, FINE_LEVELS), recent.mean())
-    return result._replace(distribution=np.tile(own, (len(result.distribution), 1)))
+    return _paths(result, request, _scores(result, count, rng))
 
 
 def _scores(result: SeriesForecast, count: int, rng: np.random.Generator) -> np.ndarray:

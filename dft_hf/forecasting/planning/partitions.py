@@ -16,6 +16,7 @@ from ...readers.tables.grid.calendars import mean_seconds
 from ...readers.tables.series.periods import step_of
 from ...readers.tables.times import DAY
 from ..checkpoint import load_forecaster
+from ..covariates.reading import read_targets
 from ..series import Series, read_series
 from .request import Request
 
@@ -34,24 +35,28 @@ def is_partitioned(data: Any) -> bool:
     return module is not None and isinstance(data, module.DataFrame)
 
 
-def by_partition(table: Any, request: Request, work: Work, columns: Mapping[str, str]) -> Any:
+def by_partition(table: Any, request: Request, work: Work, columns: Mapping[str, str], ahead: bool) -> Any:
     """Return a lazy table of what `work` gives for the series of each partition.
 
     Args:
         columns: The type of each column after "series", where "time" stands for that of the table's times.
+        ahead: As for `read_targets`.
     """
     import dask
 
+    if request.effects or any(map(is_partitioned, [request.future, *request.covariate_tables])):
+        raise ValueError("A Dask DataFrame takes no effects, and its future and covariates must be in memory.")
     if table.index.name is not None or table.index.dtype.kind == "M":
         table = table.reset_index(drop=table.index.name in table.columns)
     keys = _keys(table.dtypes, ReadOptions(**request.reading))
     reading = {**request.reading, "id_column": keys or "none"}
     clocks = [name for name, dtype in table.dtypes.items() if dtype.kind == "M" and name not in keys]
     clock = reading.get("time_column") if reading.get("time_column") in clocks else next(iter(clocks), None)
-    meta = _meta(table, keys, clock, reading, columns)
+    others = [name for name in table.columns if name not in (*keys, clock) and str(name) not in request.targets]
+    meta = _meta(table.drop(columns=others) if request.targets and clock else table, keys, clock, reading, columns)
     # As a node of its own, a model in memory travels to each worker once.
     model = dask.delayed(request.model, name=f"forecaster-{uuid.uuid4().hex}", traverse=False)
-    job = _Job(work, replace(request, model=None, reading=reading), model.key, clock, meta)
+    job = _Job(work, replace(request, model=None, reading=reading), model.key, clock, meta, ahead)
     parts = table.shuffle(on=keys) if keys else table.repartition(npartitions=1)
     until = _last_time(table, clock, reading) if reading.get("freq") else None
     return parts.map_partitions(job, model, until, meta=meta, clear_divisions=True)
@@ -60,8 +65,9 @@ def by_partition(table: Any, request: Request, work: Work, columns: Mapping[str,
 class _Job:
     """What a worker does with one partition."""
 
-    def __init__(self, work: Work, request: Request, token: str, clock: Any, meta: pd.DataFrame) -> None:
+    def __init__(self, work: Work, request: Request, token: str, clock: Any, meta: pd.DataFrame, ahead: bool) -> None:
         self.work, self.request, self.token, self.clock, self.meta = work, request, token, clock, meta
+        self.ahead = ahead
 
     def __call__(self, rows: pd.DataFrame, model: Any, until: Any) -> pd.DataFrame:
         reading = {**self.request.reading, "until": until}
@@ -71,7 +77,7 @@ class _Job:
         if not len(rows):
             return self.meta
         rows = rows if self.clock is None else rows.sort_values(self.clock, kind="stable")
-        every = read_series(rows.reset_index(drop=True), **reading)
+        every = read_targets(rows.reset_index(drop=True), replace(self.request, reading=reading), self.ahead)
         for series in every:
             if series.fault:
                 warnings.warn(f"{series.error} The other series go on.", stacklevel=1)
@@ -79,10 +85,10 @@ class _Job:
             return self.meta
         with _ONE_AT_A_TIME:
             if self.token not in _MODELS:
-                _MODELS[self.token] = load_forecaster(model)
+                _MODELS[self.token] = load_forecaster(model, revision=self.request.revision, token=self.request.token)
                 for token in list(_MODELS)[:-_MOST_MODELS]:
                     del _MODELS[token]
-            frame = self.work(good, replace(self.request, model=_MODELS[self.token]))
+            frame = self.work(good, replace(self.request, model=_MODELS[self.token], revision=None))
         frame.attrs.clear()
         return frame.astype(self.meta.dtypes) if len(frame) else self.meta
 

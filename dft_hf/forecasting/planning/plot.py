@@ -11,8 +11,9 @@ import pandas as pd
 
 from ...readers.extras import require
 from ...readers.other_frames import is_frame, to_pandas
+from ..covariates.reading import read_targets
 from ..forecasts import future_stamps, rows_of
-from ..series import Series, read_series
+from ..series import Series
 from .request import Request
 
 MAX_PANELS = 12
@@ -23,7 +24,8 @@ def plot_forecast(data: Any, ahead: Any, **keywords: Any) -> Any:
 
     Args:
         data: What `forecast` was given.
-        ahead: What it returned, or some of its rows. The outermost quantiles are drawn as the interval.
+        ahead: What it returned, or some of its rows. The outermost quantiles are drawn as the interval, and any
+            effects below it.
         keywords: Those that `forecast` was given, where the data or the result cannot be read without them. With
             `output_step`, the past is aggregated as the forecast is.
     """
@@ -31,7 +33,9 @@ def plot_forecast(data: Any, ahead: Any, **keywords: Any) -> Any:
     stored = {name: value for name, value in getattr(frame, "attrs", {}).items() if name in Request.keywords()}
     keywords = stored | keywords
     request = Request.of("plot_forecast", keywords | {"horizon": keywords.get("output_step", 1)})
-    every = read_series(data, **request.reading)
+    every = read_targets(
+        data, replace(request, future=None, covariates=None, holidays=None, effects=False), ahead=False
+    )
     frame = _frame_of_arrays(every, np.asarray(ahead), request) if frame is None else frame
     if not {"series", "time", "forecast"} <= set(frame.columns) or not len(frame):
         raise ValueError("ahead must be what forecast returned: rows with the columns series, time and forecast.")
@@ -45,15 +49,28 @@ def draw(every: Sequence[Series], frame: pd.DataFrame, request: Request) -> Any:
     by_name, names = {str(series.name): series for series in every}, frame["series"].unique()[:MAX_PANELS]
     if absent := [str(name) for name in names if str(name) not in by_name]:
         raise ValueError(f"The data has no series {absent[0]!r}. Give the data and keywords that forecast was given.")
+    effects = [name for name in map(str, frame.columns) if name.startswith("effect_") and frame[name].any()]
     columns = 1 if len(names) <= 4 else 2
     rows = -(-len(names) // columns)
-    size = (5 + 4 * columns, 1.2 + 2 * rows)
+    size = (5 + 4 * columns, 1.2 + (3.2 if effects else 2) * rows)
     figure = require("matplotlib.figure", "plot").Figure(figsize=size, layout="constrained")
-    for index, name in enumerate(names):
-        _panel(
-            figure.add_subplot(rows, columns, index + 1), by_name[str(name)], frame[frame["series"] == name], request
+    legend: dict[str, Any] = {}
+    for place, name in zip(figure.add_gridspec(rows, columns), names, strict=False):
+        ahead = frame[frame["series"] == name]
+        panels = (
+            place.subgridspec(2, 1, height_ratios=[2, 1]).subplots(sharex=True)
+            if effects
+            else [figure.add_subplot(place)]
         )
-    figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False)
+        _panel(panels[0], by_name[str(name)], ahead, request)
+        if effects:
+            _effects(panels[1], ahead, effects)
+        legend |= {
+            label: line for panel in panels for line, label in zip(*panel.get_legend_handles_labels(), strict=True)
+        }
+    box = figure.legend(legend.values(), legend, loc="outside lower center", ncols=min(len(legend), 6), frameon=False)
+    for text in box.get_texts():
+        text.set_parse_math(False)
     return figure
 
 
@@ -91,6 +108,15 @@ def _panel(panel: Any, series: Series, ahead: pd.DataFrame, request: Request) ->
     if past.dtype.kind == "M":
         formatter = require("matplotlib.dates", "plot").ConciseDateFormatter
         panel.xaxis.set_major_formatter(formatter(panel.xaxis.get_major_locator()))
+
+
+def _effects(panel: Any, ahead: pd.DataFrame, columns: list[str]) -> None:
+    times = _drawable(pd.Index(ahead["time"]))
+    panel.axhline(0, color="0.8", linewidth=0.8)
+    for number, name in enumerate(columns):
+        panel.plot(times, ahead[name], color=f"C{1 + number % 9}", marker="." if len(times) < 40 else "", label=name)
+    panel.set_ylabel("effect")
+    panel.spines[["top", "right"]].set_visible(False)
 
 
 def _drawable(stamps: pd.Index) -> np.ndarray:

@@ -5,6 +5,7 @@ import operator
 import warnings
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -31,6 +32,13 @@ class Request:
     output_step: int = 1
     output_aggregate: str = "mean"
     nonnegative: bool | None = None
+    target: Any = None
+    future: Any = None
+    covariates: Any = None
+    holidays: Any = None
+    effects: bool = False
+    revision: str | None = None
+    token: str | bool | None = field(default=None, repr=False)
     reading: Mapping[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -43,6 +51,10 @@ class Request:
             raise ValueError(f"horizon counts the series' own steps, so it must be a multiple of {self.output_step}.")
         if self.output_aggregate not in AGGREGATES:
             raise ValueError(f"output_aggregate must be one of {list(AGGREGATES)}, not {self.output_aggregate!r}.")
+        if self.effects and not self.has_covariates:
+            raise ValueError("effects needs covariates. Give target, covariates or holidays.")
+        if self.effects and self.output_step > 1 and self.output_aggregate in ("max", "min"):
+            raise ValueError(f"Effects add up over steps, so there are none of a {self.output_aggregate}.")
         if self.quantiles is not None:
             object.__setattr__(self, "quantiles", _checked_levels(self.quantiles))
 
@@ -63,6 +75,24 @@ class Request:
                 stacklevel=3,
             )
         return request
+
+    @property
+    def has_covariates(self) -> bool:
+        return any(one is not None for one in (self.target, self.future, self.covariates, self.holidays))
+
+    @property
+    def targets(self) -> list[str]:
+        return list(
+            map(str, self.target if isinstance(self.target, list | tuple) else [self.target][: self.target is not None])
+        )
+
+    @property
+    def covariate_tables(self) -> list[Any]:
+        """`covariates` as a list. A list of numbers is one array."""
+        listed = isinstance(self.covariates, list | tuple) and not any(
+            isinstance(one, Real) for one in self.covariates[:1]
+        )
+        return list(self.covariates) if listed else [self.covariates][: self.covariates is not None]
 
     @property
     def outputs(self) -> int:

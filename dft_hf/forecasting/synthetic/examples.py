@@ -7,17 +7,19 @@ from typing import NamedTuple
 import numpy as np
 from torch.utils.data import Dataset
 
+from ...model.embeddings.seasons.season_finding import AHEAD_SEASONS, context_seasons
 from ...processing.recordings import Example
 from ...processing.seasons import season_example
 from ..inference.guides import earlier_cycles
-from ..limits import AHEAD_SEASONS, GAP_SEASONS, LATER_SEASONS, context_seasons
-from .families import arima, business, clockwork, counts, load, market
+from ..limits import GAP_SEASONS, LATER_SEASONS
+from .families import arima, business, clockwork, counts, load, market, textbook
 from .faults import gaps, misleading, spoiled, with_guide, with_storms
 from .nature import epidemic, machine, river, weather
 from .people import power, sales, traffic
 from .sampler import Sampler
 
 Family = Callable[[Sampler, int, int], np.ndarray]
+Shares = dict[Family, float]
 
 
 class Kind(NamedTuple):
@@ -29,15 +31,25 @@ class Kind(NamedTuple):
     """
 
     seasons: dict[int, float]
-    families: dict[Family, float]
+    families: Shares
     short: tuple[float, float] | None
     ahead: float
 
 
-_UNSEASONAL = {business: 15, market: 22, arima: 16, weather: 13, river: 7, epidemic: 6, machine: 5, sales: 8, counts: 4}
-_DAILY = {sales: 40, business: 7, epidemic: 11, load: 6, counts: 8, river: 6, weather: 7, market: 7, arima: 5}
-_WEEKLY = {sales: 33, business: 20, epidemic: 12, load: 7, market: 9, weather: 5, counts: 4, river: 2, arima: 5}
-_HOURLY = {power: 31, traffic: 27, load: 17, weather: 13, machine: 3, counts: 2, arima: 3, river: 1}
+_UNSEASONAL: Shares = {
+    business: 15,
+    market: 22,
+    arima: 16,
+    weather: 13,
+    river: 7,
+    epidemic: 6,
+    machine: 5,
+    sales: 8,
+    counts: 4,
+}
+_DAILY: Shares = {sales: 40, business: 7, epidemic: 11, load: 6, counts: 8, river: 6, weather: 7, market: 7, arima: 5}
+_WEEKLY: Shares = {sales: 33, business: 20, epidemic: 12, load: 7, market: 9, weather: 5, counts: 4, river: 2, arima: 5}
+_HOURLY: Shares = {power: 31, traffic: 27, load: 17, weather: 13, machine: 3, counts: 2, arima: 3, river: 1}
 # Each kind, with its share of the batches. Every kind also has a few series that run like clockwork.
 _KINDS = [
     (8, Kind({1: 1}, {business: 88, arima: 6, market: 3}, (11, 48), 8)),
@@ -51,8 +63,8 @@ _KINDS = [
     (6, Kind({48: 8, 96: 3, 144: 2, 288: 2}, _HOURLY | {machine: 12}, None, 2)),
     (3, Kind({0: 1}, {load: 35, arima: 15, clockwork: 30, business: 10, counts: 7}, None, 3)),
 ]
-# After this many lists come the harder cases too: storms, and guides that mislead.
-_PLAIN_LISTS = 8000
+# After this many lists come the harder cases too: storms, and guides that mislead. Then come textbook series.
+_PLAIN_LISTS, _LISTS_BEFORE_TEXTBOOK = 8000, 16000
 
 
 class Shape(NamedTuple):
@@ -73,12 +85,19 @@ class SyntheticBatches(Dataset):
     Args:
         patch: Give every token this dim, whatever the season, to compare with fixed patches.
         guides: Whether examples come with their guides.
+        most: The most examples in a list.
     """
 
     def __init__(
-        self, size: int, seed: int = 0, values: int = 3600, patch: int | None = None, guides: bool = True
+        self,
+        size: int,
+        seed: int = 0,
+        values: int = 3600,
+        patch: int | None = None,
+        guides: bool = True,
+        most: int = 32,
     ) -> None:
-        self.size, self.seed, self.values, self.patch, self.guides = size, seed, values, patch, guides
+        self.size, self.seed, self.values, self.patch, self.guides, self.most = size, seed, values, patch, guides, most
 
     def __len__(self) -> int:
         return self.size
@@ -90,10 +109,12 @@ class SyntheticBatches(Dataset):
         kind = _KINDS[sampler.pick({number: share for number, (share, _) in enumerate(_KINDS)})][1]
         shape = _shape(sampler, kind, self.patch)
         cells = (shape.past + shape.asked + shape.later) * min(1, 64 / shape.dim)
-        families = {clockwork: 3.0} | kind.families
+        families: Shares = {clockwork: 3.0, **kind.families}
+        if index >= _LISTS_BEFORE_TEXTBOOK:
+            families[textbook] = 14 if shape.season <= 12 else 5
         examples = [
             _example(sampler, sampler.pick(families), shape, index >= _PLAIN_LISTS)
-            for _ in range(min(max(round(self.values / cells), 2), 32))
+            for _ in range(min(max(round(self.values / cells), 2), self.most))
         ]
         return [{name: x for name, x in one.items() if self.guides or name != "guide_values"} for one in examples]
 
@@ -147,7 +168,7 @@ def _example(sampler: Sampler, family: Family, shape: Shape, hard: bool) -> Exam
     series = (series - centre) / spread
     if sampler.chance(0.05):
         series = np.round(series * (grain := sampler.between(2, 20))) / grain
-    shown = spoiled(sampler, series, past, season, dim)
+    shown = spoiled(sampler, series, past, season, dim, often=family is textbook)
     hidden = gaps(sampler, asked, dim) if later else np.ones(asked, dtype=bool)
     if not later and sampler.chance(0.03):
         # A calendar's month may have begun before the forecast does.

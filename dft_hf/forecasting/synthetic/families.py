@@ -228,3 +228,23 @@ def clockwork(sampler: Sampler, season: int, now: int) -> np.ndarray:
             sampler.between(3, max(now / 2.5, 4))
         )
     return series + sampler.chance(0.6) * sampler.between(0.003, 0.5) * sampler.rng.standard_normal(sampler.length)
+
+
+def textbook(sampler: Sampler, season: int, now: int) -> np.ndarray:
+    """A steady level or growth, a season that never changes, and plain noise or counts."""
+    rng, time = sampler.rng, sampler.steps / sampler.length
+    kind = sampler.pick({"line": 3, "compound": 2.5 if season <= 12 else 0.3, "flat": 2, "counts": 2.5})
+    pattern = sampler.cycle(season) if season > 1 and sampler.chance(0.7 if season < 24 else 0.95) else 0 * time
+    if season < 7 and sampler.chance(0.2):
+        pattern = sampler.cycle(sampler.between(3, max(now / 3, 4)))
+    if kind == "counts":
+        return rng.poisson(sampler.between(0.03, 4) * np.exp(pattern * 0.4 * sampler.chance(0.3))).astype(np.float64)
+    noise = sampler.chance(0.8) * sampler.between(0.01, 1) * rng.standard_normal(sampler.length)
+    if kind == "compound":
+        return np.exp(sampler.between(0.4, 3) * time + sampler.between(0.01, 0.1) * (pattern + noise))
+    if 24 <= season != 52 and sampler.chance(0.5):
+        resting = (sampler.steps + rng.integers(7 * season)) // season % 7 < 2
+        pattern = (pattern + rng.uniform(1.5, 4)) * np.where(resting, rng.uniform(0.1, 0.8), 1)
+    if kind == "line":
+        return pattern + noise + sampler.pick({1: 2, -1: 1}) * sampler.between(2, 40) * time
+    return pattern + noise if pattern.any() else rng.standard_normal(sampler.length)

@@ -11,10 +11,11 @@ def _usual_change(series: np.ndarray, dim: int) -> float:
     return float(np.abs(series[dim:] - series[:-dim]).mean()) + 0.01 * float(series.std())
 
 
-def spoiled(sampler: Sampler, series: np.ndarray, past: int, season: int, dim: int) -> np.ndarray:
+def spoiled(sampler: Sampler, series: np.ndarray, past: int, season: int, dim: int, often: bool) -> np.ndarray:
     """Return a copy with outliers or missing values, or whose older part was recorded at a lower rate."""
     shown, rng = series.copy(), sampler.rng
-    kind = sampler.pick({"whole": 75, "scattered": 5, "runs": 6, "outage": 3, "coarse": 6, "outliers": 5})
+    weights = {"whole": 75, "scattered": 5, "runs": 6, "outage": 3, "coarse": 6, "outliers": 5}
+    kind = sampler.pick(weights | {"coarse": 35 if season == 12 else 6, "outliers": 15} if often else weights)
     if kind == "scattered":
         shown[rng.random(len(shown)) < sampler.between(0.01, 0.6)] = np.nan
     elif kind == "runs":

@@ -1,6 +1,6 @@
 """The blocks of `width_policy="semi_tensor"`, in which no weight is resized and no token loses a cell.
 
-A group is [tokens · cells, C], so a linear module applies its weight to each cell: W ⋉ x = (W ⊗ I) x.
+A group is [tokens · cells, C].
 """
 
 import torch
@@ -9,6 +9,7 @@ from transformers.activations import ACT2FN
 
 from ..configuration_dft import DFTConfig
 from ..engine.cells.passes import CellPass
+from ..engine.cpu_kernels import linear_product
 from ..engine.pass_plan import Step
 from ..engine.placement import Groups
 
@@ -16,6 +17,13 @@ from ..engine.placement import Groups
 def whole_tokens(cells: Tensor, heads: int) -> Tensor:
     """[samples, tokens, cells, C] to [samples, heads, tokens, cells · C / heads]: a head is a group of channels."""
     return cells.unflatten(3, (heads, -1)).permute(0, 3, 1, 2, 4).flatten(3)
+
+
+class SemiTensorLinear(nn.Linear):
+    """W ⋉ x = (W ⊗ I) x: the same map on each cell."""
+
+    def forward(self, x: Tensor) -> Tensor:
+        return linear_product(x.flatten(0, -2), self.weight, self.bias).unflatten(0, x.shape[:-1])
 
 
 class LagBias(nn.Linear):
@@ -48,7 +56,7 @@ class SemiTensorAttention(nn.Module):
         size, self.heads = config.hidden_size, config.num_attention_heads
         self.dropout = config.attention_probs_dropout_prob
         self.scale = (size // self.heads) ** 0.5 if config.attention_scale == "nominal" else 1.0
-        self.query, self.key, self.value, self.output = (nn.Linear(size, size) for _ in range(4))
+        self.query, self.key, self.value, self.output = (SemiTensorLinear(size, size) for _ in range(4))
         if config.season_tokens:
             self.lag_bias = LagBias(size, [_HEAD_PRIORS[head % 4] for head in range(self.heads)])
 
@@ -95,11 +103,11 @@ class SemiTensorFeedForward(nn.Module):
         super().__init__()
         size, inner, far = config.hidden_size, config.intermediate_size, 2 << index % 4
         self.offsets = (-1, 1, -far, far)
-        self.up = nn.Linear(size, inner)
-        self.neighbours = nn.Linear(size, inner, bias=False)
-        self.token_mean = nn.Linear(size, inner, bias=False)
+        self.up = SemiTensorLinear(size, inner)
+        self.neighbours = SemiTensorLinear(size, inner, bias=False)
+        self.token_mean = SemiTensorLinear(size, inner, bias=False)
         self.activation = ACT2FN[config.hidden_act]
-        self.down = nn.Linear(inner, size)
+        self.down = SemiTensorLinear(inner, size)
 
     def forward(self, groups: Groups, step: Step) -> Groups:
         outputs = []

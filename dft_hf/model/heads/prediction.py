@@ -1,6 +1,7 @@
 """Forecasts of the mean and of quantiles, at any output rate."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
 
@@ -11,11 +12,12 @@ from transformers.utils.generic import can_return_tuple
 
 from ..configuration_dft import DFTConfig
 from ..engine.inputs import host_by_default
+from .signal_writing.past_values import PastValues
 from .signal_writing.query_model import DFTQueryModel
 from .signal_writing.season_writer import all_levels
 from .signal_writing.writing_request import read_writing_request
 
-# Past this many of a series' usual changes, the loss of a season grows only slowly.
+# Past this many of the expected errors, the loss of a season grows only slowly.
 _OUTLIER = 20
 
 
@@ -26,7 +28,7 @@ class DFTPredictionOutput(ModelOutput):
     Attributes:
         loss: The mean over labelled tokens of the mean's squared distance to the target, plus the quantiles' pinball
             loss, integrated over the token in the same way. With `season_tokens` it is the pinball loss alone, in units
-            of the series' own changes, and it weighs near seasons most.
+            of the error that is expected, and it weighs near seasons most.
         mean_predictions: [batch, values], each sample's output tokens end to end, then zeros. With `season_tokens`
             it is the integral of the quantiles over their levels.
         quantile_predictions: [batch, values, quantiles], for `config.quantiles`. They never cross.
@@ -71,6 +73,10 @@ class DFTForPrediction(DFTQueryModel):
         labels: Tensor | None = None,
         num_items_in_batch: Tensor | int | None = None,
         guide_values: Tensor | None = None,
+        past_values: Sequence[Tensor] | None = None,
+        future_values: Tensor | None = None,
+        horizon: int | None = None,
+        season: int | Sequence[int | None] | None = None,
         **kwargs: Any,
     ) -> DFTPredictionOutput:
         """Take `DFTModel`'s arguments for signals. A window of the future is a slot with `token_dims` 0.
@@ -81,7 +87,16 @@ class DFTForPrediction(DFTQueryModel):
             labels: [batch, tokens], -100 for a token that is not scored. The collator derives it from `label_values`.
             guide_values: [batch, values], a series in the same unit that is known ahead too, such as earlier years.
                 For each slot it has a value for each input or, if there is none, for each output. NaN is missing.
+            past_values: For a config with `season_tokens`, in place of all those: a 1-D tensor for each series, as
+                TimesFM takes them. The predictions then are [batch, horizon, ...], and `full_predictions` is given.
+            future_values: [batch, horizon], their targets.
+            horizon, season: In steps. By default 128 steps, and the season that each series shows.
         """
+        if past_values is not None:
+            if input_values is not None:
+                raise ValueError("Give either past_values or input_values, not both.")
+            series = PastValues(self.config, past_values, future_values, horizon, season, self.device)
+            return _of_series(self.forward(**series.fields, **kwargs, return_dict=True), series)
         if output_dims is None:
             raise ValueError(
                 "output_dims must say which windows to forecast. Build examples with "
@@ -125,6 +140,20 @@ class DFTForPrediction(DFTQueryModel):
         levels = misses.new_tensor(all_levels(self.config))
         # Doubled, the pinball loss of the median is the absolute error.
         return 2 * torch.maximum(levels * misses, (levels - 1) * misses).mean(1)
+
+
+def _of_series(output: DFTPredictionOutput, series: PastValues) -> DFTPredictionOutput:
+    assert output.mean_predictions is not None
+    assert output.quantile_predictions is not None
+    full = series.restored(torch.cat([output.mean_predictions[..., None], output.quantile_predictions], dim=2))
+    outer = output.outer_quantile_predictions
+    return replace(
+        output,
+        mean_predictions=full[..., 0],
+        quantile_predictions=full[..., 1:],
+        outer_quantile_predictions=None if outer is None else series.restored(outer),
+        full_predictions=full,
+    )
 
 
 def _integral(quantiles: Tensor, levels: list[float]) -> Tensor:

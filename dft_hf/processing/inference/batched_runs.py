@@ -16,14 +16,16 @@ _TOKENS = 2**12
 _VALUES = 2**20
 
 
-def batches(examples: Iterable[tuple[Key, Example]]) -> Iterator[tuple[list[Key], dict[str, torch.Tensor]]]:
+def batches(
+    examples: Iterable[tuple[Key, Example]], most_values: int
+) -> Iterator[tuple[list[Key], dict[str, torch.Tensor]]]:
     """Collate examples, each of which comes with a key, and yield each batch with its keys."""
     keys, held, tokens, values = [], [], 0, 0
     for key, example in examples:
         keys.append(key)
         held.append(example)
         tokens, values = max(tokens, len(example["token_dims"])), max(values, len(example["input_values"]))
-        if tokens * len(held) >= _TOKENS or values * len(held) >= _VALUES:
+        if tokens * len(held) >= _TOKENS or values * len(held) >= most_values:
             yield keys, DFTDataCollator()(held)
             keys, held, tokens, values = [], [], 0, 0
     if held:
@@ -31,10 +33,10 @@ def batches(examples: Iterable[tuple[Key, Example]]) -> Iterator[tuple[list[Key]
 
 
 def run(
-    model: Any, examples: Iterable[tuple[Key, Example]], fields: Sequence[str], head: str
+    model: Any, examples: Iterable[tuple[Key, Example]], fields: Sequence[str], head: str, most_values: int = _VALUES
 ) -> Iterator[tuple[Key, list[np.ndarray]]]:
     """Yield each key with its example's row of the output's `fields`. `head` names the model that has them."""
-    for keys, batch in batches(examples):
+    for keys, batch in batches(examples, most_values):
         training = [module for module in model.modules() if module.training]
         model.eval()
         try:

@@ -18,6 +18,7 @@ from .grid.timeline import Part, place_groups
 from .groups import Grouped
 from .series.splitting import split_series
 from .shape import reshape
+from .sheet import Column
 from .table import Table
 
 
@@ -37,6 +38,15 @@ class Placed:
         labels = [{annotation.label for annotation in part.recording.annotations} for part in self.parts]
         found = [own.pop() for own in labels] if len(labels) > 1 and all(len(own) == 1 for own in labels) else None
         return LabeledRecordings(self.recordings, found, found and sorted(set(found)))
+
+    @property
+    def text_columns(self) -> list[Column]:
+        """Those of text that are no keys, where each row is a sample."""
+        grouped = self.grouped
+        others = grouped.sheet.columns if grouped.keeps_rows and grouped.variables is None else []
+        return [
+            one for one in others if one.kind == "text" and one not in grouped.keys and one.name not in grouped.sources
+        ]
 
     def stamps(self, index: int, count: int, first: int = 0) -> pd.Index:
         """The times of `count` samples of a recording from sample `first` on, also past its end.
@@ -80,13 +90,19 @@ def read_table(source: Path | Table | pd.DataFrame | pd.Series, options: ReadOpt
     return Placed(grouped, place_groups(grouped, options, one_grid))
 
 
-def read_placed(source: str | os.PathLike[str] | pd.DataFrame | pd.Series, **options: Any) -> Placed:
-    """Like `read_all`, but this keeps empty columns, leaves slow ones on the grid of the rows, and needs no clock."""
+def read_placed(
+    source: str | os.PathLike[str] | pd.DataFrame | pd.Series, with_text: bool = False, /, **options: Any
+) -> Placed:
+    """Like `read_all`, but this keeps empty columns, leaves slow ones on the grid of the rows, and needs no clock.
+
+    A caller that uses the `text_columns` says so in `with_text`, and no note then calls them left out.
+    """
     settings = ReadOptions(**options)
     if isinstance(source, pd.DataFrame | pd.Series):
         placed, name = read_table(source, settings, one_grid=True), "The data frame"
     else:
         with reading(name := os.fspath(source), settings) as file:
             placed = read_table(file, settings, one_grid=True)
-    log_notes(name, LabeledRecordings(placed.recordings).notes)
+    used = tuple(f"Left out column {column.name!r}," for column in placed.text_columns if with_text)
+    log_notes(name, (note for note in LabeledRecordings(placed.recordings).notes if not note.startswith(used)))
     return placed

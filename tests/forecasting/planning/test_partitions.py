@@ -14,6 +14,7 @@ from dft_hf import backtest, forecast, pretrained_path, sample_paths
 from dft_hf.forecasting import checkpoint
 from dft_hf.forecasting.planning import partitions
 
+from ..covariates.shops import shop, split
 from ..series import stores
 
 TABLE = stores(range(8)).sort_values("month", ignore_index=True)
@@ -53,6 +54,14 @@ def test_the_result_equals_that_of_pandas_and_has_each_series_in_one_partition(f
 def test_other_layouts_equal_pandas_too(table, keywords):
     lazy = forecast(dd.from_pandas(table, npartitions=5, sort=False), 2, **keywords)
     assert_same(lazy.compute(), forecast(table, 2, **keywords))
+
+
+def test_covariates_reach_the_partitions():
+    past, future, _ = split(shop(120).assign(store="north"), 7)
+    keywords = {"target": "sales", "future": future, "id_column": "store"}
+    assert_same(forecast(dd.from_pandas(past, npartitions=3), 7, **keywords).compute(), forecast(past, 7, **keywords))
+    with pytest.raises(ValueError, match="A Dask DataFrame takes no effects"):
+        forecast(dd.from_pandas(past), 7, effects=True, **keywords)
 
 
 def test_a_log_is_zero_up_to_the_last_date_of_all_partitions():

@@ -78,13 +78,13 @@ class SeasonWriter(nn.Module):
         with torch.autocast(device, enabled=False):
             copies = copy_seasons(block, choices, asked)
             since = block.since[:, asked].minimum(block.until[:, asked]).clamp(1, 64 * block.dim)
-            told = [
+            features = [
                 (copies.scatter / block.unit).log(),
                 soft_log(copies.age).expand_as(since),
                 since.log() / 2,
                 1 / since,
             ]
-            told = torch.cat([soft_log(copies.terms / block.unit[..., None]), torch.stack(told, dim=3)], dim=3)
+            told = torch.cat([soft_log(copies.terms / block.unit[..., None]), torch.stack(features, dim=3)], dim=3)
         inner = self.cell(project(states[:, asked].mT, block.dim).mT) + self.terms(told.to(states))
         outputs = self.output(nn.functional.gelu(self.inner(nn.functional.gelu(inner))))
         with torch.autocast(device, enabled=False):

@@ -83,8 +83,8 @@ class _Reader:
                 span = range(numbers[0], numbers[-1] + 1)
                 lines.append(pd.Index(span if len(span) == len(numbers) else np.asarray(numbers)))
                 length += len(numbers)
-                for column, each in zip(self.columns, cells, strict=True):
-                    column.extend(each, self.parser)
+                for grown, each in zip(self.columns, cells, strict=True):
+                    grown.extend(each, self.parser)
             self.options.check_size(8 * length * len(self.options.channels or self.columns[1:]))
             self.options.check_size(text_size, "The unpacked file")
         if not length:

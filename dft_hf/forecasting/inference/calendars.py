@@ -1,11 +1,13 @@
 """What dates tell of a series: its seasons, the edges of its days and months, and where its rate changed."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
-from ..readers.tables.grid.calendars import mean_seconds
-from ..readers.tables.grid.closed_times import open_seasons
-from .series import Series
+from ...readers.tables.grid.calendars import mean_seconds
+from ...readers.tables.grid.closed_times import open_seasons
+from ..series import Series
 
 _DAY = 86400
 _YEAR = 365.2425 * _DAY
@@ -48,18 +50,44 @@ def local_day_edges(series: Series, edges: np.ndarray, origin: int) -> np.ndarra
     return edges - np.rint((offsets - start.utcoffset().total_seconds()) * day / _DAY).astype(np.int64)
 
 
+def on_wall_clock(series: Series, horizon: int) -> tuple[Series, np.ndarray]:
+    """Return the series with every day equally long, and which of its steps the next `horizon` are.
+
+    People keep to the local time. The hour that summer time skips becomes a gap, and one that comes twice counts once.
+    """
+    size = len(series.values)
+    plain = series, np.arange(size, size + horizon)
+    if series.stamps is None or not isinstance(series.step, pd.offsets.Tick) or series.stamps(1, 0)[0].tz is None:
+        return plain
+    if (day := steps_in_a_day(series.step)) is None or day < 12:
+        return plain
+    local = series.stamps(size + horizon, 0).tz_localize(None)
+    steps = np.rint((local - local[0]).total_seconds().to_numpy() * day / _DAY).astype(np.int64)
+    if (np.diff(steps) == 1).all():
+        return plain
+    steps -= steps.min()
+    values, known = np.full(steps[:size].max() + 1, np.nan), ~np.isnan(series.values)
+    values[steps[:size][known]] = series.values[known]
+
+    def stamps(count: int, first: int) -> pd.Index:
+        return local.min() + pd.to_timedelta((first + np.arange(count)) * (_DAY // day), unit="s")
+
+    # Within the repeated hour, the future starts no earlier than the past has come.
+    return replace(series, values=values, stamps=stamps), steps[size:].clip(min=len(values))
+
+
 def is_daily(series: Series) -> bool:
     return series.step is not None and mean_seconds(series.step) == _DAY
 
 
-def _days(series: Series, steps: np.ndarray) -> np.ndarray:
+def days_of(series: Series, steps: np.ndarray) -> np.ndarray:
     assert series.stamps is not None
     return np.datetime64(series.stamps(1, 0)[0].date()) + steps
 
 
 def days_of_the_month(series: Series, first: int, end: int) -> np.ndarray:
     """Number a daily series' steps by their day: from 0 in a month's first half, and back from 30 in its second."""
-    days = _days(series, np.arange(first, end))
+    days = days_of(series, np.arange(first, end))
     months = days.astype("M8[M]")
     since, until = (days - months).astype(np.int64), (months + 1 - days).astype(np.int64)
     return np.where(since < 15, since, 31 - until)
@@ -67,7 +95,7 @@ def days_of_the_month(series: Series, first: int, end: int) -> np.ndarray:
 
 def month_edges(series: Series, first: int, end: int, before: int, after: int) -> np.ndarray:
     """Return where the months of a daily series start: those that hold steps `first` to `end`, and some around them."""
-    start, *ends = _days(series, np.array([0, first, end - 1]))
+    start, *ends = days_of(series, np.array([0, first, end - 1]))
     low, high = (day.astype("M8[M]") for day in ends)
     return (np.arange(low - before, high + after + 2).astype("M8[D]") - start).astype(np.int64)
 

@@ -1,4 +1,4 @@
-"""Finds the seasons of a series in its values."""
+"""Finds the seasons of a series in its values, and says how many of them the packaged forecaster takes."""
 
 import math
 from collections.abc import Collection
@@ -6,6 +6,8 @@ from itertools import pairwise
 
 import numpy as np
 
+# The most tokens that it forecasts.
+AHEAD_SEASONS = 16
 # How much evidence, in nats, a season needs: one that the calendar suggests, a customary one, or any other.
 _SUGGESTED, _CUSTOMARY, _OTHER = 1.0, 3.0, 6.0
 _CUSTOMARY_SEASONS = (4, 7, 12, 24, 48, 52, 96, 144, 168, 288, 336, 364, 365, 672, 1440)
@@ -14,22 +16,28 @@ _WINDOWS = (1024, 32768)
 _SHORTLIST = 6
 
 
-def find_seasons(values: np.ndarray, suggested: Collection[int] = (), multiple_of: int = 1) -> list[int]:
+def context_seasons(dim: int) -> int:
+    """Return how many tokens of this dim it reads."""
+    return min(max(1032 // dim, 22), 64)
+
+
+def find_seasons(values: np.ndarray, suggested: Collection[int] = (), multiple_of: int = 1, most: int = 2) -> list[int]:
     """Return the seasons that the values show, shortest first. Each is about a multiple of the one before.
 
     Args:
         suggested: Seasons that need little evidence.
         multiple_of: A season that is known. Only longer ones that hold it a whole number of times are returned.
+        most: Stop searching once this many are found.
 
     >>> find_seasons(np.sin(np.arange(200) * 2 * np.pi / 17) + np.arange(200) / 50)
     [17]
     """
     found: list[int] = []
     for shorter, window in zip((0, *_WINDOWS), _WINDOWS, strict=False):
-        if len(values) <= shorter or len(found) > 1 or (surprises := _surprises(values[-window:])) is None:
+        if len(values) <= shorter or len(found) >= most or (surprises := _surprises(values[-window:])) is None:
             continue
         # A token is of use only if it holds the shorter seasons whole.
-        while len(found) < 2:
+        while len(found) < most:
             base = found[-1] if found else multiple_of
             if (best := _best_season(_without(surprises, base), suggested, shorter // 8, base)) is None:
                 break
@@ -37,10 +45,35 @@ def find_seasons(values: np.ndarray, suggested: Collection[int] = (), multiple_o
     return found
 
 
+def shortest_season(values: np.ndarray, suggested: Collection[int] = ()) -> int:
+    """Return the shortest season that the values show, or 1 for none."""
+    season = next(iter(find_seasons(values, suggested, most=1)), 1)
+    # Beside a slow swing, such as a year's, a few weeks may fit as well as one.
+    for part in (7, 12, 24):
+        if season > 2 * part and season % part == 0 and not repeats(values, season, besides=part):
+            return part if repeats(values, part) else season
+    return season
+
+
+def repeats(values: np.ndarray, season: int, besides: int = 1) -> bool:
+    """Whether the steps of the other seasons tell each step clearly better than those of a season of `besides`."""
+    changes = np.diff(values[-max(_WINDOWS[0], 8 * season) :])
+    steps = np.flatnonzero(~np.isnan(changes))
+    if len(steps) < 1.8 * season:
+        return False
+    changes = changes[steps] / (np.abs(changes[steps]).max() or 1)
+
+    def error(period: int) -> float:
+        means, counts = (x[steps % period] for x in _phase_means(changes, steps % period))
+        return float(np.abs(changes - (means * counts - changes) / (counts - 1).clip(min=1)).mean())
+
+    return error(season) < 0.92 * error(besides) - 1e-9
+
+
 def shows_pattern(values: np.ndarray, phases: np.ndarray, besides: int) -> bool:
     """Whether the values depend on their `phases`, such as days of the month, beyond a season of `besides` steps."""
     surprises = _surprises(values)
-    return surprises is not None and _evidence(_without(surprises, besides), phases[1:]) > _OTHER
+    return surprises is not None and bool(_evidence(_without(surprises, besides), [phases[1:]])[0] > _OTHER)
 
 
 def _surprises(values: np.ndarray) -> np.ndarray | None:
@@ -88,7 +121,7 @@ def _detrended(values: np.ndarray) -> np.ndarray:
 
 def _phase_means(surprises: np.ndarray, phases: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     counts = np.bincount(phases)
-    return np.bincount(phases, surprises) / counts.clip(min=1), counts
+    return np.bincount(phases, surprises) / np.maximum(counts, 1), counts
 
 
 def _without(surprises: np.ndarray, season: int) -> np.ndarray:
@@ -105,10 +138,13 @@ def _log_odds(between: np.ndarray, total: float, groups: np.ndarray, count: int)
     return np.where(among > within, (odds - (count - groups) * np.log(within)) / 2, 0)
 
 
-def _evidence(surprises: np.ndarray, phases: np.ndarray) -> float:
-    means, counts = _phase_means(surprises, phases)
-    groups = np.array([max(np.count_nonzero(counts), 2)])
-    return float(_log_odds(np.array([counts @ means**2]), surprises @ surprises, groups, len(surprises))[0])
+def _evidence(surprises: np.ndarray, patterns: list[np.ndarray]) -> np.ndarray:
+    """The log odds of each pattern, which gives each step a phase."""
+    found = [_phase_means(surprises, phases) for phases in patterns]
+    groups = np.array([max(np.count_nonzero(counts), 2) for _, counts in found])
+    return _log_odds(
+        np.array([counts @ means**2 for means, counts in found]), surprises @ surprises, groups, len(surprises)
+    )
 
 
 def _needed(season: int, suggested: Collection[int], count: int) -> float:
@@ -134,10 +170,9 @@ def _best_season(surprises: np.ndarray, suggested: Collection[int], least: int, 
     rough = _log_odds(between, products[0], seasons, count) - np.log(seasons)
     shortlist = set(seasons[np.argsort(-rough, kind="stable")[:_SHORTLIST]].tolist())
     shortlist |= set(seasons.tolist()) & {*suggested, *_CUSTOMARY_SEASONS}
-    steps = np.arange(count)
-    margins = {one: _evidence(surprises, steps % one) - _needed(one, suggested, count) for one in sorted(shortlist)}
-    best = max(margins, key=margins.__getitem__)
-    return best if margins[best] > 0 else None
+    steps, tried = np.arange(count), sorted(shortlist)
+    margins = _evidence(surprises, [steps % one for one in tried]) - [_needed(one, suggested, count) for one in tried]
+    return tried[margins.argmax()] if margins.max() > 0 else None
 
 
 def _with_its_day(surprises: np.ndarray, season: int, suggested: Collection[int], multiple_of: int) -> list[int]:

@@ -1,0 +1,1 @@
+"""Covariates at any frequency: how they are read, what they explain, and how that joins the forecast."""
