@@ -117,7 +117,7 @@ def test_a_users_own_entry_in_the_auto_map_is_kept(tmp_path):
 def test_a_newer_format_is_refused_before_its_fields_are_judged(auto_class, name, tmp_path):
     BODY.model().save_pretrained(tmp_path)
     new_extractor().save_pretrained(tmp_path)
-    version = 3
+    version = 4
     edit(tmp_path / name, format_version=version, pooling="new", overlap=7)
     with pytest.raises(ValueError, match=f"format version {version}.*Upgrade dft-hf"):
         auto_class.from_pretrained(tmp_path)

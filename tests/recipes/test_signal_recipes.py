@@ -44,7 +44,9 @@ def test_stress_recipe_holds_out_whole_subjects_and_runs_each_rate_at_its_own_wi
     assert [{one.channels["TEMP"][0] for one in part} & {2} for part in (train, test)] == [set(), {2}]
     assert labels.count("rest") == labels.count("stress") == 4
 
-    classify_stress.main([str(tmp_path), str(tmp_path / "model"), "--steps", "1"])
+    # The temperature names the subject, so that of a held-out subject is new.
+    with pytest.warns(UserWarning, match="'TEMP' of sample 0 lies around 0"):
+        classify_stress.main([str(tmp_path), str(tmp_path / "model"), "--steps", "1"])
     assert "balanced_accuracy" in printed(capsys)
     batch = DFTFeatureExtractor.from_pretrained(tmp_path / "model")(test[0].channels, test[0].rates, "pt")
     widths = DFTForSequenceClassification.from_pretrained(tmp_path / "model").dft(**batch).hidden_dims

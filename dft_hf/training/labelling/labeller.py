@@ -181,7 +181,7 @@ def pick_labelling_extractor(
     events, rate = has_points(recordings) if points is None else points, _fastest_rate(recordings)
     if events:
         if stretch_seconds is not None:
-            raise ValueError("The labels are of points, which have no set length.")
+            raise ValueError("The labels are of points, so segments run from event to event and have no set length.")
         intervals = np.concatenate([np.diff(event_times(one.annotations)) for one in recordings])
         # Events that lie far apart are seen through what is near them.
         seconds = min(float(np.median(intervals)) if len(intervals) else math.inf, 2048 / rate)
