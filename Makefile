@@ -9,7 +9,7 @@ demo: .venv/installed-demo
 test: .venv/installed-dev
 	$(BIN)/pytest -n 2 -m "not slow and not network"
 
-test-all: test
+test-all: test .venv/fev
 	$(BIN)/pytest -n 2 -m slow
 
 test-network: .venv/installed-dev
@@ -19,6 +19,11 @@ lint: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+# fev asks for an older release of datasets than we do. Its adapter makes it work with ours.
+.venv/fev: .venv/installed-dev
+	$(BIN)/pip install --no-deps fev==0.10.0
+	touch $@
 
 # The stem names an extra of pyproject.toml.
 .venv/installed-%: pyproject.toml constraints.txt

@@ -25,7 +25,7 @@ def coverage(found: list[Case], horizon: int, model: Any) -> list[float]:
     total = Request(horizon, quantiles=[0.1, 0.9], output_step=horizon, output_aggregate="sum")
     every = [series for case in found for series in read_series(case.target)]
     sums, singles = [], []
-    for result, case in zip(forecast_series(every, steps, check_ends=False), found, strict=True):
+    for result, case in zip(forecast_series(every, steps, cautions=False), found, strict=True):
         known = ~np.isnan(case.truth)
         _, low, high = summary(result, steps).T
         singles.append(((low <= case.truth) & (case.truth <= high))[known].mean())

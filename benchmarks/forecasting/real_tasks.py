@@ -38,6 +38,18 @@ class Case(NamedTuple):
         return self.past.set_index("time")["target"].astype(float)
 
 
+# A task as tasks.json describes it, with its cases.
+RealTask = tuple[dict[str, Any], list[Case]]
+
+
+def geometric_mean(ratios: Any) -> float:
+    return float(np.exp(np.log(ratios).mean()))
+
+
+def deciles(frame: pd.DataFrame) -> np.ndarray:
+    return frame.loc[:, "q10":"q90"].to_numpy()
+
+
 def tasks(folder: Path) -> list[dict[str, Any]]:
     return json.loads((folder / "tasks.json").read_text())
 
