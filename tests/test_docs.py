@@ -2,10 +2,12 @@
 
 import doctest
 import re
+import shutil
 from pathlib import Path
 
 import numpy as np
 import pytest
+from transformers import Trainer
 
 ROOT = Path(__file__).parents[1]
 
@@ -32,6 +34,24 @@ def run_page(page):
     for code in re.findall(r"```python\n(.*?)```", (ROOT / "docs" / page).read_text(encoding="utf-8"), re.DOTALL):
         exec(code, names)
     return names
+
+
+def test_the_readme_forecasts_across_frequencies_and_trains(tmp_path, monkeypatch):
+    (tmp_path / "dft_hf").mkdir()
+    shutil.copytree(ROOT / "dft_hf/data", tmp_path / "dft_hf/data")
+    monkeypatch.chdir(tmp_path)
+    # tests/hub pushes to a server of its own.
+    monkeypatch.setattr(Trainer, "push_to_hub", Trainer.save_model)
+    names = run_page("../README.md")
+    assert np.abs(names["ahead"]["forecast"] - 3 * names["heat"][-2:].to_numpy().repeat(24)).mean() < 2
+    assert names["widths"].tolist() == [[48 * 4, 48 * 4], [48 * 7, 0]]
+    assert (tmp_path / "runs/mine/model.safetensors").exists()
+
+
+def test_the_covariate_examples_find_their_effects():
+    names = run_page("covariates.md")
+    assert np.abs(names["ahead"]["forecast"] - names["shop"]["sales"][500:].to_numpy()).mean() < 4
+    assert names["nowcast"]["forecast"][0] == pytest.approx(2 + names["orders"][-2:].sum() / 3, abs=0.25)
 
 
 def test_the_signal_examples_learn_to_tell_tones_apart_at_other_rates(tmp_path, monkeypatch):
