@@ -21,7 +21,7 @@ def _one_view(model: Any, name: str, every: Sequence[Series], horizon: int, seas
     """A folder named fixed-patches gets tokens of 16 steps, and one named no-guide no guide."""
     plans, inputs = [Plan.of(series, horizon, season) for series in every], []
     for plan in plans:
-        steps = int(plan.wanted.max()) + 1
+        steps = plan.steps
         view = (
             View(16)
             if name == "fixed-patches"

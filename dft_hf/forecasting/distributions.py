@@ -1,6 +1,7 @@
 """The distribution of each step, as an array of [steps, 16]: its quantiles at `FINE_LEVELS`, then its mean."""
 
 from collections.abc import Sequence
+from functools import cache
 from statistics import NormalDist
 
 import numpy as np
@@ -35,9 +36,14 @@ def from_deciles(deciles: np.ndarray) -> np.ndarray:
 
 def with_mean(quantiles: np.ndarray) -> np.ndarray:
     """Complete the [steps, 15] quantiles at `FINE_LEVELS` to a distribution."""
-    median, weights = quantiles[:, MIDDLE, None], values_at(np.eye(len(FINE_LEVELS)), _NODES[:, None]).mean(0)
+    median = quantiles[:, MIDDLE, None]
     # Counting from the median keeps a constant exact.
-    return np.column_stack([quantiles, median[:, 0] + (quantiles - median) @ weights])
+    return np.column_stack([quantiles, median[:, 0] + (quantiles - median) @ _shares_of_mean()])
+
+
+@cache
+def _shares_of_mean() -> np.ndarray:
+    return values_at(np.eye(len(FINE_LEVELS)), _NODES[:, None]).mean(0)
 
 
 def values_at(distribution: np.ndarray, scores: np.ndarray) -> np.ndarray:

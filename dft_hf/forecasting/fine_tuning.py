@@ -69,11 +69,8 @@ def fine_tune(every: Sequence[Series], request: Request, folder: Path, data: str
         The copy, and its quantile loss on those ends over the model's. Below 1, it helped. Its config
         keeps that ratio, so that a copy which got worse can say so wherever it is used.
     """
-    model, horizon, season = (
-        load_forecaster(request.model, revision=request.revision, token=request.token),
-        request.horizon,
-        request.season,
-    )
+    model = load_forecaster(request.model, revision=request.revision, token=request.token)
+    horizon, season = request.horizon, request.season
     usual = int(np.median([len(series.values) for series in every]))
     count = max(min(_HELD_OUT_HORIZONS // len(every), usual // (5 * horizon)), 1)
     earlier = [replace(series, values=series.values[: max(series.known_end - count * horizon, 0)]) for series in every]

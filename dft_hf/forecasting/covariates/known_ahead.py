@@ -41,11 +41,12 @@ class Regression:
         self.features, self.season, self.link, self.known = features, season, link, ~np.isnan(values)
         self.target = filled(link.forward(values))
         self.horizon = len(features.values) - len(values)
+        self.members = members_of(features.names)
         self.folds: Folds | None = None
         self.scale = 1.0
         self._measure(None)
         if self.folds is not None:
-            self._measure(fit_ridge(self.folds, members_of(features.names), select=False).slopes[:, 0] * self.scale)
+            self._measure(fit_ridge(self.folds, self.members, select=False).slopes[:, 0] * self.scale)
 
     def _measure(self, slopes: np.ndarray | None) -> None:
         past = self.features.values[: len(self.target)]
@@ -65,7 +66,7 @@ class Regression:
         if shared is not None:
             offered, tolerated = shared[:, None] * self.unit, total * (1 + 4 / self.folds.steps)
             start = offered if self.folds.about(offered).errors(1)[0] < tolerated else start
-        fit = fit_ridge(self.folds.about(start), members_of(self.features.names))
+        fit = fit_ridge(self.folds.about(start), self.members)
         slopes = (start + fit.slopes)[:, 0] * self.scale
         return self._effect(slopes, fit) if slopes.any() and total > 0 else None
 

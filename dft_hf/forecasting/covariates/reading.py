@@ -50,9 +50,10 @@ def read_targets(data: Any, request: Request, ahead: bool = True) -> list[Series
     every, notes = [], dict[str, None]()
     for series, key, columns in targets:
         if not series.fault:
-            series = take_empty_rows(series, future, _rows(future, key)) if declared else series
+            rows = _rows(future, key)
+            series = take_empty_rows(series, future, rows) if declared else series
             axis = Axis(series, request.horizon)
-            columns, known = with_future(series, axis, columns, declared, future, _rows(future, key), ahead, notes)
+            columns, known = with_future(series, axis, columns, declared, future, rows, ahead, notes)
             found = [_on_steps(name, cells, name in known, notes) for name, cells in columns.items()]
             found += [one for table in tables for one in _of_table(table, _rows(table, key), series, axis, notes)]
             found += [] if calendars is None else [events_on(axis, calendars)]

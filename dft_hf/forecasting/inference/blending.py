@@ -7,18 +7,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...model.embeddings.seasons.season_finding import context_seasons
-from ..distributions import MIDDLE, from_deciles, spread_of, with_mean
+from ..distributions import MIDDLE, spread_of, with_mean
 from ..limits import trained_horizon
 from ..series import Series
 from .calendars import hold_coarse_values, on_wall_clock
 from .linear import linear_forecast
-from .model_inputs import ModelInput, model_input, run_model
+from .model_inputs import ModelInput, model_input, run_for_distributions
 from .seasons import Seasons, choose_seasons
 from .views import View, farther_views, forecast_views, known_span
-from .weighing import Prediction, favour, weighted
+from .weighing import SURE, Prediction, favour, weighted
 
-# A view's weight falls with this power of its interval's width.
-_SURE = 4
 # After an outage, the model reads back this many times as far as usual at most.
 _STRETCH = 4
 # Whether a series mostly rests at its least value shows in this many last steps.
@@ -44,6 +42,11 @@ class Plan(NamedTuple):
         seasons, wanted = choose_seasons(past, season), steps - series.known_end
         views = forecast_views(past, seasons, by_calendar=season is None)
         return cls(past, wanted, seasons, views, farther_views(views, int(wanted.max()) + 1))
+
+    @property
+    def steps(self) -> int:
+        """How many steps after the past reach up to the last that is wanted."""
+        return int(self.wanted.max()) + 1
 
     def model_input(self, view: View, first: int, steps: int) -> ModelInput | None:
         """The input from which a view forecasts as many of these steps as it reaches."""
@@ -74,16 +77,16 @@ def predict(model: Any, every: Sequence[Series], horizon: int, season: int | Non
     def inputs() -> Iterator[tuple[tuple[int, View], ModelInput | None]]:
         for index, plan in enumerate(plans):
             for view in plan.views + plan.farther:
-                yield (index, view), plan.model_input(view, len(plan.past.values), int(plan.wanted.max()) + 1)
+                yield (index, view), plan.model_input(view, len(plan.past.values), plan.steps)
 
     outputs: list[dict[View, np.ndarray]] = [{} for _ in plans]
-    for (index, view), output in run_model(model, inputs()):
-        outputs[index][view] = output if model.config.outer_quantiles else from_deciles(output)
+    for (index, view), output in run_for_distributions(model, inputs()):
+        outputs[index][view] = output
     return [_prediction(plan, own) for plan, own in zip(plans, outputs, strict=True)]
 
 
 def _prediction(plan: Plan, outputs: dict[View, np.ndarray]) -> Prediction:
-    values, steps, (tokens, shown) = plan.past.values, int(plan.wanted.max()) + 1, plan.seasons
+    values, steps, (tokens, shown) = plan.past.values, plan.steps, plan.seasons
     distribution = _blend(plan, outputs, steps)
     if tokens and (linear := linear_forecast(values, tokens[0], steps)):
         medians, shares = linear
@@ -111,7 +114,7 @@ def _blend(plan: Plan, outputs: dict[View, np.ndarray], steps: int) -> np.ndarra
     weights = (4 - 4 * ahead / reaches).clip(0, 1)
     if len(plan.views) > 1:
         near = slice(len(plan.views))
-        weights[near] *= favour(np.cumsum(list(map(spread_of, each[near])), axis=1), _SURE)
+        weights[near] *= favour(np.cumsum(list(map(spread_of, each[near])), axis=1), SURE)
     for index in range(len(plan.views), len(views)):
         # A view that reaches a quarter as far as this one hands over to it.
         before = weights[:index].sum(0)

@@ -6,15 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...model.embeddings.seasons.season_finding import context_seasons
-from ..distributions import MIDDLE, from_deciles, spread_of
+from ..distributions import MIDDLE, spread_of
 from ..limits import GAP_SEASONS, LATER_SEASONS, PAST_SEASONS
 from ..series import Series
-from .model_inputs import model_input, run_model
+from .model_inputs import model_input, run_for_distributions
 from .views import View, gap_views
-from .weighing import favour, weighted
-
-# A view's weight falls with this power of its interval's width.
-_SURE = 4
+from .weighing import SURE, favour, weighted
 
 
 class Gaps(NamedTuple):
@@ -57,10 +54,10 @@ def write_gaps(model: Any, every: Sequence[Gaps]) -> None:
         for number, view in enumerate(views)
     )
     outputs: list[dict[int, np.ndarray]] = [{} for _ in every]
-    for (index, number), output in run_model(model, inputs):
-        outputs[index][number] = output if model.config.outer_quantiles else from_deciles(output)
+    for (index, number), output in run_for_distributions(model, inputs):
+        outputs[index][number] = output
     for gaps, own in zip(every, outputs, strict=True):
         each = np.array([own[number] for number in sorted(own)])
         widths = np.array([[spread_of(one).mean()] for one in each])
         part = gaps.filled[gaps.first : gaps.end]
-        np.copyto(part, weighted(each, favour(widths, _SURE))[:, MIDDLE], where=np.isnan(part))
+        np.copyto(part, weighted(each, favour(widths, SURE))[:, MIDDLE], where=np.isnan(part))

@@ -9,6 +9,7 @@ import numpy as np
 from ...processing.inference.batched_runs import run
 from ...processing.recordings import Example
 from ...processing.seasons import season_edges, season_example, take_or_nan
+from ..distributions import from_deciles
 from ..series import Series
 from .calendars import local_day_edges, month_edges
 from .guides import guide_of
@@ -78,3 +79,11 @@ def run_model(model: Any, inputs: Iterable[tuple[Key, ModelInput | None]]) -> It
         deciles, *others = (output[one.wanted] for output in outputs)
         parts = [others[0][:, :3], deciles, others[0][:, 3:], others[1]] if outer else [deciles]
         yield key, one.least + one.extent * np.column_stack(parts)
+
+
+def run_for_distributions(
+    model: Any, inputs: Iterable[tuple[Key, ModelInput | None]]
+) -> Iterator[tuple[Key, np.ndarray]]:
+    """Like `run_model`, but deciles are extended to a distribution."""
+    for key, output in run_model(model, inputs):
+        yield key, output if model.config.outer_quantiles else from_deciles(output)

@@ -6,6 +6,9 @@ import numpy as np
 
 from ..distributions import FINE_LEVELS
 
+# A view's weight falls with this power of its interval's width.
+SURE = 4
+
 
 class Prediction(NamedTuple):
     """A [horizon, 16] distribution, the series' seasons, and how many steps after its last value training covered."""

@@ -82,17 +82,17 @@ class Request:
 
     @property
     def targets(self) -> list[str]:
-        return list(
-            map(str, self.target if isinstance(self.target, list | tuple) else [self.target][: self.target is not None])
-        )
+        if self.target is None:
+            return []
+        return list(map(str, self.target if isinstance(self.target, list | tuple) else [self.target]))
 
     @property
     def covariate_tables(self) -> list[Any]:
         """`covariates` as a list. A list of numbers is one array."""
-        listed = isinstance(self.covariates, list | tuple) and not any(
-            isinstance(one, Real) for one in self.covariates[:1]
-        )
-        return list(self.covariates) if listed else [self.covariates][: self.covariates is not None]
+        if (given := self.covariates) is None:
+            return []
+        is_list = isinstance(given, list | tuple) and not (given and isinstance(given[0], Real))
+        return list(given) if is_list else [given]
 
     @property
     def outputs(self) -> int:
